@@ -6,8 +6,17 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
+
+# For JAX 0.10 alone: later releases dropped the first flag, and an unknown one ends the process.
+_COMPILER_FLAGS = {
+    # The older code generator takes half the time and memory for our thousands of small kernels.
+    "--xla_cpu_use_fusion_emitters": "false",
+    # It turns a scatter into a loop, which is fast only if compiled as one kernel.
+    "--xla_backend_extra_options": "xla_cpu_small_while_loop_byte_threshold=65536",
+}
 
 
 def use_cpu_cores(n: int | None = None) -> None:
@@ -15,6 +24,7 @@ def use_cpu_cores(n: int | None = None) -> None:
 
     Call it before any JAX computation. By default it takes the cores that this process may
     use, up to 8: beyond that a core's share of the modes is too small to pay for itself.
+    With JAX 0.10 it also adds two settings to XLA_FLAGS, unless either is there already.
     """
     if n is None:
         usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
@@ -29,35 +39,42 @@ def use_cpu_cores(n: int | None = None) -> None:
                 f"JAX has already started with {running} CPU device(s). "
                 "Call jaxcmb.use_cpu_cores() right after importing jaxcmb."
             ) from error
+    else:
+        _set_compiler_flags()
 
 
-def device_count() -> int:
-    """The number of pieces into which `across_devices` cuts its work."""
-    return jax.local_device_count()
+def _set_compiler_flags() -> None:
+    given = os.environ.get("XLA_FLAGS", "")
+    # XLA takes a value that does not start with a dash for the name of a file of flags.
+    if jax.__version_info__[:2] != (0, 10) or not f"{given}-".lstrip().startswith("-"):
+        return
+    if not any(name in given for name in _COMPILER_FLAGS):
+        ours = (f"{name}={value}" for name, value in _COMPILER_FLAGS.items())
+        os.environ["XLA_FLAGS"] = " ".join([given, *ours]).strip()
 
 
-def across_devices(function: Callable[..., Any], pieces: Any, *shared: Any, axis: int) -> Any:
-    """Calls `function(piece, *shared)` on each device, and joins the results along `axis`.
+def across_devices(function: Callable[[Any], Any], rows: Any, axis: int, multiple: int = 1) -> Any:
+    """`function(rows)`, with each device taking a share of the rows.
 
-    Every array in `pieces` has a leading axis of length `device_count()`.
+    The rows lie along the first axis of every array in `rows`, and along `axis` in the results.
+    Copies of the last one fill each share up to a `multiple`.
     """
+    devices, count = jax.local_devices(), len(jax.tree.leaves(rows)[0])
+    spare = -count % (multiple * len(devices))
+    rows = jax.tree.map(lambda x: jnp.concatenate([x, *[x[-1:]] * spare]), rows)
+    size = (count + spare) // len(devices)
 
-    def on_one(pieces: Any, *shared: Any) -> Any:
-        return function(jax.tree.map(lambda x: x[0], pieces), *shared)
-
-    def gathered(*arguments: Any) -> Any:
+    # Every device holds all rows before and after. Were the arrays themselves split, the compiler
+    # would split their neighbours too, and turn each slice of those into a transfer.
+    def on_one(rows: Any) -> Any:
+        first = size * jax.lax.axis_index("device")
+        share = jax.tree.map(lambda x: jax.lax.dynamic_slice_in_dim(x, first, size), rows)
         return jax.tree.map(
             lambda x: jax.lax.all_gather(x, "device", axis=axis % x.ndim, tiled=True),
-            on_one(*arguments),
+            function(share),
         )
 
-    if device_count() == 1:
-        return on_one(pieces, *shared)
-    split, whole = PartitionSpec("device"), PartitionSpec()
-    return jax.shard_map(
-        gathered,
-        mesh=Mesh(np.array(jax.local_devices()), "device"),
-        in_specs=(split, *(whole for _ in shared)),
-        out_specs=whole,
-        check_vma=False,
-    )(pieces, *shared)
+    mesh, whole = Mesh(np.array(devices), "device"), PartitionSpec()
+    on_all = jax.shard_map(on_one, mesh=mesh, in_specs=whole, out_specs=whole, check_vma=False)
+    results = on_all(rows) if len(devices) > 1 else function(rows)
+    return jax.tree.map(lambda x: jax.lax.slice_in_dim(x, 0, count, axis=axis % x.ndim), results)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
+import numpy as np
 
 from .cosmology import PRIMORDIAL, RANGES, Cosmology
 from .errors import unknown_name
@@ -47,9 +48,14 @@ def _slopes(function: Callable[..., Any], at: dict[str, Any]) -> tuple[dict[str,
     """The derivatives of the first result of `function`, by name, and its second result."""
     if not at:
         return {}, function(at)[1]
-    stacked, second = jax.jacfwd(function, has_aux=True)(at)
 
-    def slope(name: str) -> Spectra:
-        return jax.tree.map(operator.itemgetter(name), stacked, is_leaf=lambda x: type(x) is dict)
+    def along(direction: dict[str, Any]) -> tuple[Spectra, Any]:
+        return jax.jvp(function, (at,), (direction,), has_aux=True)[1:]
 
-    return {name: slope(name) for name in at}, second
+    stacked, second = jax.vmap(along, out_axes=(0, None))(dict(zip(at, np.eye(len(at)))))
+    return dict(zip(at, _unstack(stacked))), second
+
+
+@jax.jit
+def _unstack(stacked: Spectra) -> list[Spectra]:
+    return [jax.tree.map(operator.itemgetter(i), stacked) for i in range(len(stacked.tt))]

@@ -116,8 +116,9 @@ def lensing_change(
     """Lensed minus unlensed TT, EE, BB and TE."""
     forward, back = _correlation_tables(ell, angles)
     (sigma2, c_gl2), l = deflection, np.array(ell, float)
-    eigenvalue = l * (l + 1) - np.sum(np.square(_SPINS), axis=1)[:, None] / 2
-    loss = jnp.expm1(-eigenvalue[..., None] * sigma2 / 2)
+    of_l = jnp.expm1(-(l * (l + 1))[:, None] * sigma2 / 2)
+    of_spins = jnp.expm1(np.sum(np.square(_SPINS), axis=1)[:, None, None] * sigma2 / 4)
+    loss = of_l + of_spins + of_l * of_spins
     kernel = loss * forward[:, 0] + (1 + loss) * c_gl2 * (forward[:, 1] + c_gl2 * forward[:, 2])
     correlations = jnp.einsum("fn,fna->fa", _COMBINE @ unlensed, kernel)
     return jnp.asarray(np.linalg.inv(_COMBINE)) @ jnp.einsum("fa,fan->fn", correlations, back)

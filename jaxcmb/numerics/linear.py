@@ -7,9 +7,14 @@ compiled is then plain elimination on the non-zero entries, elementwise over any
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import jax
+
+from .fusion import once
+
 _CONSTANT = "1"
 
 
+@jax.tree_util.register_pytree_node_class
 class Linear:
     """A constant plus named unknowns, each times an array."""
 
@@ -21,6 +26,13 @@ class Linear:
     @classmethod
     def unknown(cls, name: str) -> "Linear":
         return cls({name: 1.0})
+
+    def tree_flatten(self) -> tuple[list[Any], tuple[str, ...]]:
+        return list(self.terms.values()), tuple(self.terms)
+
+    @classmethod
+    def tree_unflatten(cls, names: tuple[str, ...], factors: list[Any]) -> "Linear":
+        return cls(dict(zip(names, factors)))
 
     def map(self, function: Callable[[Any], Any]) -> "Linear":
         return Linear({name: function(factor) for name, factor in self.terms.items()})
@@ -57,7 +69,7 @@ class Linear:
 
 def sum_rows(x: Any) -> Any:
     """Sums an array, or a `Linear`, over its short leading axis."""
-    return x.map(sum) if isinstance(x, Linear) else sum(x)
+    return once(jax.tree.map(sum, x))
 
 
 def eliminate(residuals: Mapping[str, Linear]) -> dict[str, Any]:
@@ -73,12 +85,12 @@ def eliminate(residuals: Mapping[str, Linear]) -> dict[str, Any]:
         )
         others = dict(rows.pop(name).terms)
         pivot = others.pop(name)
-        solved[name] = others, -pivot
+        solved[name] = solution = once(Linear(others) / -pivot)
         for key, row in rows.items():
             rest = dict(row.terms)
             if name in rest:
-                rows[key] = Linear(others) * (rest.pop(name) / -pivot) + Linear(rest)
+                rows[key] = solution * rest.pop(name) + Linear(rest)
     values: dict[str, Any] = {_CONSTANT: 1.0}
-    for name, (others, pivot) in reversed(solved.items()):
-        values[name] = sum(factor * values[other] for other, factor in others.items()) / pivot
+    for name, solution in reversed(solved.items()):
+        values[name] = once(sum(factor * values[other] for other, factor in solution.terms.items()))
     return {name: values[name] for name in residuals}

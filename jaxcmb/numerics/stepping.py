@@ -3,7 +3,7 @@
 import abc
 import functools
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import diffrax
 import equinox as eqx
@@ -13,6 +13,7 @@ import numpy as np
 from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Float, PyTree
 
+from .fusion import weighted_rows
 from .named import Columns
 
 _KEEP_STAGES = jax.checkpoint_policies.save_only_these_names("stage")
@@ -52,6 +53,7 @@ _EARLIER = np.eye(_STAGES) - _DIAGONAL * np.linalg.inv(_IMPLICIT)
 _WEIGHTS = np.c_[
     np.linalg.solve(_IMPLICIT, _IMPLICIT[:, 0]), 1 - _EARLIER.sum(axis=1), np.tril(_EARLIER, -1)
 ]
+_LAST_RISE = np.eye(2 + _STAGES)[-1] - _WEIGHTS[-1]  # g f(y1) = y1 - z
 
 
 class AbstractStiffEquations(eqx.Module):
@@ -71,6 +73,10 @@ class AbstractStiffEquations(eqx.Module):
     @abc.abstractmethod
     def solve_tangent(self, now: PyTree, g: Array, y: Array, dz: Array) -> Array:
         """The dy for which dy - g J dy = dz, with J the Jacobian of the rates at y."""
+
+    def observe(self, now: PyTree, y: Array) -> PyTree:
+        """What `solve_on_grid` records after each step."""
+        return y
 
     def __call__(self, t: Any, y: Array, args: Any = None) -> Array:
         """The plain vector field, for `diffrax.ODETerm`."""
@@ -105,6 +111,13 @@ def stage_times(t0: Any, t1: Any) -> Array:
     return t0 + jnp.tensordot(_FRACTIONS, t1 - t0, axes=0)
 
 
+class Slope(NamedTuple):
+    """dy/dt at the start of a step, left undivided so that reverse mode stores one array less."""
+
+    rise: Array
+    run: Array
+
+
 class ExactStages(diffrax.AbstractSolver):
     """Steps `diffrax.ODETerm(equations)`, leaving each stage to `equations.solve_stage`.
 
@@ -120,12 +133,12 @@ class ExactStages(diffrax.AbstractSolver):
     def func(self, terms: Any, t0: Any, y0: Array, args: Any) -> Array:
         return terms.vf(t0, y0, args)
 
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Array, args: Any) -> Array:
-        return self.func(terms, t0, y0, args)
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Array, args: Any) -> Slope:
+        return Slope(self.func(terms, t0, y0, args), jnp.ones_like(t1 - t0))
 
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Array, args: Any, solver_state: Any, made_jump: Any
-    ) -> tuple[Array, None, dict[str, Array], Array, Any]:
+    ) -> tuple[Array, None, dict[str, Array], Slope, Any]:
         equations = getattr(terms, "term", terms).vector_field  # diffeqsolve wraps its term
         if args is None:
             args = equations.coefficients(stage_times(t0, t1))
@@ -134,14 +147,15 @@ class ExactStages(diffrax.AbstractSolver):
         @functools.partial(jax.checkpoint, prevent_cse=False, policy=_KEEP_STAGES)
         def stage(known: Array, row: PyTree) -> tuple[Array, None]:
             i, weights, now = row
-            y = _stage((equations, now, g), (weights @ known).reshape(y0.shape))
+            y = _stage((equations, now, g), weighted_rows(weights, known).reshape(y0.shape))
             return jax.lax.dynamic_update_index_in_dim(known, y.ravel(), i, 0), None
 
-        known = jnp.vstack([(g * solver_state).ravel(), y0.ravel(), jnp.zeros((_STAGES, y0.size))])
+        rise = g / solver_state.run * solver_state.rise
+        known = jnp.vstack([rise.ravel(), y0.ravel(), jnp.zeros((_STAGES, y0.size))])
         rows = np.arange(2, 2 + _STAGES, dtype=np.uint32), _WEIGHTS, args
         known, _ = jax.lax.scan(stage, known, rows)
         y1 = known[-1].reshape(y0.shape)
-        slope = (y1 - (_WEIGHTS[-1] @ known).reshape(y0.shape)) / g
+        slope = Slope(weighted_rows(_LAST_RISE, known).reshape(y0.shape), g)
         return y1, None, dict(y0=y0, y1=y1), slope, diffrax.RESULTS.successful
 
 
@@ -150,8 +164,8 @@ def solve_on_grid(
     times: Any,
     start: Callable[[Array], Array],
     membership: Float[Array, "grid system"] | None = None,
-) -> tuple[Array, Columns]:
-    """The state at `times[1:]`, and the coefficients there, with their columns on axis 1.
+) -> PyTree:
+    """What `equations.observe` finds at `times[1:]`, on a new leading axis.
 
     `start(t)` is the solution near `times[0]`. The first slope comes from it, since in stiff
     equations the rates would magnify its error.
@@ -168,13 +182,17 @@ def solve_on_grid(
             values if membership is None else values.mT @ membership, tabulated.structure
         )
 
-    def step(carry: tuple[Array, Array], interval: PyTree) -> tuple[tuple[Array, Array], Array]:
+    @functools.partial(jax.checkpoint, prevent_cse=False)
+    def observe(coefficients: Array, y: Array) -> PyTree:
+        return equations.observe(for_each_system(coefficients).unpack(0), y)
+
+    def step(carry: tuple[Array, Slope], interval: PyTree) -> tuple[tuple[Array, Slope], PyTree]:
         (y, slope), (ends, stages) = carry, interval
         t0, t1 = ends if membership is None else ends @ membership
         y, _, _, slope, _ = solver.step(term, t0, t1, y, for_each_system(stages), slope, False)
-        return (y, slope), y
+        return (y, slope), observe(stages[-1], y)
 
     first = jnp.asarray(times[0] if membership is None else times[0] @ membership)
     intervals = jnp.stack([times[:-1], times[1:]], axis=1), tabulated.values
-    _, states = jax.lax.scan(step, jax.jvp(start, (first,), (jnp.ones_like(first),)), intervals)
-    return states, for_each_system(tabulated.values[:, -1])
+    y, rise = jax.jvp(start, (first,), (run := jnp.ones_like(first),))
+    return jax.lax.scan(step, (y, Slope(rise, run)), intervals)[1]

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..numerics.fusion import once
 from ..numerics.linear import Linear, eliminate
 from ..numerics.named import Columns, Named, merge
 from ..numerics.stepping import AbstractStiffEquations
@@ -62,13 +63,13 @@ class AbstractBoltzmann(AbstractStiffEquations):
 
     def observe(self, now: Named, y: Float[Array, "variable k"]) -> Named:
         now, state = Named(now, k=self.k), self.unpack(y)
-        fields = self.fields(now, state)
+        fields = once(self.fields(now, state))
         low = {name: x.low if isinstance(x, Moments) else x for name, x in state.items()}
         return merge([low, fields, self.derived(now, state, fields)])
 
     def rates(self, now: Named, y: Array) -> Array:
         now, state = Named(now, k=self.k), self.unpack(y)
-        fields = self.fields(now, state)
+        fields = once(self.fields(now, state))
         ladders = self.ladders(now, state, fields)
         streaming = {name: ladder_rates(ladders[name], self.k, state[name]) for name in ladders}
         return _pack(merge([self.fluid_rates(now, state, fields), streaming]))

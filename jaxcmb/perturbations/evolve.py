@@ -1,7 +1,6 @@
 """Solves all modes side by side: bands in one batch, and the batch over the devices."""
 
 from collections.abc import Callable
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -9,15 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..devices import across_devices, device_count
+from ..devices import across_devices
 from ..numerics.grids import MovingGrid
 from ..numerics.interpolation import lagrange_matrix
 from ..numerics.named import Named
 from ..numerics.stepping import solve_on_grid
 from ..thermal import History
-from ..thermal.timeline import Timeline
 from .boltzmann import AbstractBoltzmann
 from .modes import Modes
+
+_SIMD_WIDTH = 4
 
 
 class Evolution(eqx.Module):
@@ -52,19 +52,13 @@ class Evolution(eqx.Module):
 
 
 def evolve(kind: Callable[..., AbstractBoltzmann], history: History, modes: Modes) -> Evolution:
-    times, count = modes.time_grids(history), len(modes.grid)
+    times, species = modes.time_grids(history), history.background.species
 
-    def solve(share: Any, timeline: Timeline, species: Any, times: Array, chi_star: Array) -> Named:
-        x, membership = share
-        equations = kind(timeline, species, x / chi_star, modes.sampling.oscillators)
-        states, coefficients = solve_on_grid(equations, times, equations.start, membership)
-        return jax.vmap(equations.observe)(coefficients.unpack(1), states)
+    def solve(share: tuple[Array, Array]) -> Named:
+        k, membership = share
+        equations = kind(history.timeline, species, k, modes.sampling.oscillators)
+        return solve_on_grid(equations, times.nodes.T, equations.start, membership.T)
 
-    # Equal shares of whole SIMD vectors, padded with the last mode.
-    padded = np.arange(count + -count % (4 * device_count())).clip(max=count - 1)
-    shares = padded.reshape(device_count(), -1)
-    membership = np.eye(len(modes.bands))[modes.band_of[shares]].swapaxes(1, 2)
-    shared = history.timeline, history.background.species, times.nodes.T, history.chi_star
-    solved = across_devices(solve, (modes.grid.nodes[shares], membership), *shared, axis=-1)
-    values = jax.tree.map(lambda x: x[..., :count], solved)
-    return Evolution(modes.grid.nodes / history.chi_star, values, times, modes)
+    k, membership = modes.grid.nodes / history.chi_star, np.eye(len(modes.bands))[modes.band_of]
+    values = across_devices(solve, (k, membership), axis=-1, multiple=_SIMD_WIDTH)
+    return Evolution(k, values, times, modes)

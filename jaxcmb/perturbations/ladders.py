@@ -7,6 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from ..numerics.fusion import once
 from ..numerics.streaming import Tail, streaming_tail
 from ..species.base import Ladder
 
@@ -75,10 +76,10 @@ def solve_ladder(ladder: Ladder, k: Array, g: Array, z: Moments) -> Moments:
         below, above = phase * (l / (2 * l + 1)), phase * ((l + 1) / (2 * l + 1))
         pivot = 1 + g * _damping(ladder, l) + above * ratio
         forced = z[l] + g * ladder.forcing[l] if l in ladder.forcing else z[l]
-        offset, ratio = (forced - above * offset) / pivot, below / pivot
+        offset, ratio = once((forced - above * offset) / pivot), below / pivot
         sweep.append((offset, ratio))
     low = [sweep.pop()[0]]
     for offset, ratio in reversed(sweep):
         low.append(offset + ratio * low[-1])
-    drive = phase * low[-1]
+    drive = once(phase * low[-1])
     return Moments(tuple(low), free_real + real * drive, free_imaginary + imaginary * drive)

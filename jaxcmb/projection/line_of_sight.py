@@ -8,10 +8,12 @@ scattering: there the sources are spread first, relative to k chi_star, and inte
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..devices import across_devices
 from ..numerics.bessel import STEP, TAPS, bessel_table, spread
 from ..numerics.grids import fall
 from ..numerics.interpolation import lagrange_matrix
@@ -79,25 +81,27 @@ def project_all_times(
     history: History,
     modes: Modes,
     ell: tuple[int, ...],
-    kept: Callable[[np.ndarray, Array], Any] = lambda x, tau: 1,
+    kept: Callable[[np.ndarray, Array], Any] = lambda x, tau: np.ones_like(x),
 ) -> dict[str, Float[Array, "k ell"]]:
     """For the low part of the fine grid, which lies in the first band."""
     fine, count = fine_grid(modes), np.sum(modes.band_of == 0)
-    x = fine.x[: fine.low, None]
-    to_fine = lagrange_matrix(modes.grid.index(x[:, 0]), count, _POINTS)
-    distance = (history.background.tau_today - sources.tau[:, 0]) / history.chi_star
-    weights = sources.weights[:, 0] * kept(x, sources.tau[:, 0])
-    values = Named(
-        {name: weights * (to_fine @ s[:, :count].T) for name, s in sources.values.items()}
-    )
-    channels = radial(Named(values, distance=distance), x * distance)
-
+    x, tau = fine.x[: fine.low, None], sources.tau[:, 0]
+    distance = (history.background.tau_today - tau) / history.chi_star
+    solved = {name: source[:, :count].T for name, source in sources.values.items()}
     first, size = -TAPS // 2, int(1.05 * x[-1, 0] / STEP) + 2 * TAPS
     near = tuple(l for l in ell if l < STEP * size + 40)  # j_l(x) vanishes for the rest
-    projected = spread(x * distance, list(channels.values()), first, size) @ bessel_table(
-        near, first, size
-    )
-    return dict(zip(channels, jnp.pad(projected, ((0, 0), (0, 0), (0, len(ell) - len(near))))))
+
+    def project_rows(rows: tuple[Array, Array, Array]) -> dict[str, Array]:
+        x, to_fine, weights = rows
+        values = Named({name: weights * (to_fine @ source) for name, source in solved.items()})
+        channels = radial(Named(values, distance=distance), x * distance)
+        spreads = spread(x * distance, list(channels.values()), first, size)
+        return dict(zip(channels, spreads @ bessel_table(near, first, size)))
+
+    to_fine = lagrange_matrix(modes.grid.index(x[:, 0]), count, _POINTS)
+    weights = sources.weights[:, 0] * kept(x, tau)
+    projected = across_devices(project_rows, (x, to_fine, weights), axis=0)
+    return {name: jnp.pad(p, ((0, 0), (0, len(ell) - len(near)))) for name, p in projected.items()}
 
 
 @static_table
@@ -118,25 +122,31 @@ def _project_shell(
     fine, s = fine_grid(modes), modes.sampling
     near, to_fine = _shell_interpolation(modes)
     used = slice(near.min(), near.max() + 1)
-    k, tau = sources.k[used, None], sources.tau[:, used].T
-    offset = k * (history.tau_star - tau)
-    weights = sources.weights[:, used].T * _early(k, tau, history, modes)
-    values = Named({name: weights * x[:, used].T for name, x in sources.values.items()})
-    channels = radial(values, offset + k * history.chi_star)
-
     # From the end of the fade back to where the universe is opaque.
     first = -int(s.fade * (1 + 2.7 * s.fade_width) / STEP) - TAPS // 2
     size = int(0.008 * modes.reach / STEP) + TAPS - first
-    shell = spread(offset, list(channels.values()), first, size)
-    shell = jnp.einsum("bnm,cbmj->bcnj", to_fine, shell[:, near - near.min()])
 
-    # Each row of a block meets the table one point further on: shift the rows to match.
-    blocks, width = len(near), size + _BLOCK - 1
-    skewed = jnp.pad(shell, ((0, 0), (0, 0), (0, 0), (0, _BLOCK))).reshape(
-        blocks, len(channels), -1
-    )
-    skewed = skewed[..., : _BLOCK * width].reshape(blocks, -1, width)
-    table = bessel_table(ell, round(fine.x[fine.low] / STEP) + first, blocks * _BLOCK + size)
-    slabs = jnp.asarray(table)[_BLOCK * np.arange(blocks)[:, None] + np.arange(width)]
-    projected = (skewed @ slabs).reshape(blocks, len(channels), _BLOCK, -1)
-    return {name: projected[:, i].reshape(-1, len(ell)) for i, name in enumerate(channels)}
+    def spread_modes(rows: tuple[Array, Array, Array, Named]) -> dict[str, Array]:
+        k, tau, weights, values = rows
+        offset, weights = k * (history.tau_star - tau), weights * _early(k, tau, history, modes)
+        values = Named({name: weights * source for name, source in values.items()})
+        channels = radial(values, offset + k * history.chi_star)
+        return dict(zip(channels, spread(offset, list(channels.values()), first, size)))
+
+    by_time = sources.k[None], sources.tau, sources.weights, sources.values
+    shell = across_devices(spread_modes, jax.tree.map(lambda x: x[:, used].T, by_time), axis=0)
+    table = bessel_table(ell, round(fine.x[fine.low] / STEP) + first, len(near) * _BLOCK + size)
+    width = size + _BLOCK - 1
+
+    def project_blocks(rows: tuple[Array, Array, Array]) -> dict[str, Array]:
+        near, to_fine, points = rows
+        fine = jnp.einsum("bnm,cbmj->bcnj", to_fine, jnp.stack(list(shell.values()))[:, near])
+        # Each row of a block meets the table one point further on: shift the rows to match.
+        skewed = jnp.pad(fine, ((0, 0), (0, 0), (0, 0), (0, _BLOCK))).reshape(*fine.shape[:2], -1)
+        skewed = skewed[..., : _BLOCK * width].reshape(len(near), -1, width)
+        projected = (skewed @ jnp.asarray(table)[points]).reshape(*fine.shape[:3], -1)
+        return dict(zip(shell, jnp.unstack(projected, axis=1)))
+
+    points = _BLOCK * np.arange(len(near))[:, None] + np.arange(width)
+    projected = across_devices(project_blocks, (near - near.min(), to_fine, points), axis=0)
+    return {name: blocks.reshape(-1, len(ell)) for name, blocks in projected.items()}

@@ -35,9 +35,10 @@ class Transfer(eqx.Module):
 
     def integrate(self, primordial: Callable[[Array], Array]) -> Float[Array, "4 ell"]:
         """TT, EE, BB and TE."""
-        weights = self.weights * primordial(self.k)
-        bb = jnp.zeros(len(self.ell)) if self.b is None else weights @ self.b**2
-        cl = jnp.stack([weights @ self.t**2, weights @ self.e**2, bb, weights @ (self.t * self.e)])
+        weights, t, e, b = (self.weights * primordial(self.k))[:, None], self.t, self.e, self.b
+        bb = jnp.zeros(len(self.ell)) if b is None else jnp.sum(weights * b * b, axis=0)
+        tt, ee, te = (jnp.sum(weights * x * y, axis=0) for x, y in ((t, t), (e, e), (t, e)))
+        cl = jnp.stack([tt, ee, bb, te])
         if (late := self.remainder) is None:
             return cl
         spline = multipole_spline(late.ell, self.ell[-1], power=2)[np.array(self.ell)]

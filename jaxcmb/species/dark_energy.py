@@ -9,6 +9,7 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from ..numerics.fusion import once
 from ..numerics.named import Named
 from .base import AbstractSpecies, Early, StressEnergy
 
@@ -59,4 +60,4 @@ def _source(now: Named, y: Named, others: StressEnergy) -> Any:
     comoving_density = others.density + 3 * hubble / k * others.flux
     shear = k / hubble * (y.eta - y.Gamma + 3 / (2 * k**2) * comoving_density)
     velocity = others.flux / (now.enthalpy - now.enthalpy_de) + shear
-    return 3 / 2 * now.enthalpy_de / (k * hubble) * velocity
+    return once(3 / 2 * now.enthalpy_de / (k * hubble) * velocity)

@@ -99,10 +99,12 @@ class History(eqx.Module):
         depth = running_integral(rate, -self.recombination.log_a[::-1])
         return Hermite(depth.x, depth.y - depth(0.0), depth.slope)
 
+    def _x_e(self, a: Array) -> Array:
+        return self.reionization.x_e(1 / a - 1, self.z_reio, self.recombination.x_e(a))
+
     def _gas(self, a: Array) -> dict[str, Array]:
-        x_e = self.reionization.x_e(1 / a - 1, self.z_reio, self.recombination.x_e(a))
+        x_e = self._x_e(a)
         return dict(
-            x_e=x_e,
             opacity=self._thomson * x_e / a**2,
             sound_speed2=self.recombination.sound_speed2(a, x_e),
             transparency=jnp.exp(-self._early_depth(-jnp.log(a)) - self._late_depth(1 / a - 1)),
@@ -111,7 +113,7 @@ class History(eqx.Module):
     @_of_redshift
     def x_e(self, z: Array) -> Array:
         """Free electrons per hydrogen nucleus."""
-        return self._gas(1 / (1 + z))["x_e"]
+        return self._x_e(1 / (1 + z))
 
     @_of_redshift
     def gas_temperature(self, z: Array) -> Array:

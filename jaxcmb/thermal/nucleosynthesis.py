@@ -10,6 +10,7 @@ from jaxtyping import Array
 from .. import constants as c
 from ..cosmology import Cosmology
 from ..errors import is_traced
+from ..numerics.fusion import once
 
 OMEGA_B_RANGE = (0.005, 0.04)
 
@@ -38,10 +39,10 @@ def helium_fraction(cosmo: Cosmology) -> Array:
     if cosmo.Y_He is not None:
         return jnp.asarray(cosmo.Y_He)
     u, v = jnp.log(_scaled_omega_b(cosmo) / 0.0224), jnp.log((cosmo.N_eff + 6) / 9.044)
-    polynomial = jnp.polyval(_FIT.T[::-1], v)[::-1]
+    polynomial = once(jnp.polyval(_FIT.T[::-1], v)[::-1])
     inside = jnp.clip(u, *np.log(np.array(OMEGA_B_RANGE) / 0.0224))
     slope = jnp.polyval(jnp.polyder(polynomial), inside)
-    return jnp.polyval(polynomial, inside) + slope * (u - inside)
+    return once(jnp.polyval(polynomial, inside) + slope * (u - inside))
 
 
 def warn_if_extrapolated(cosmo: Cosmology) -> None:

@@ -100,7 +100,7 @@ class Recombination(eqx.Module):
     def __init__(self, equations: Recfast, precision: Precision) -> None:
         t, slopes = _times(precision)
         start = equations.saha_state
-        x_H, x_He, warmth = jnp.vstack([start(t[0]), solve_on_grid(equations, t, start)[0]]).T
+        x_H, x_He, warmth = jnp.vstack([start(t[0]), solve_on_grid(equations, t, start)]).T
         log_a = t + jnp.log(equations.T_cmb)
         self.equations = equations
         self._log_x_e, self._log_warmth = (

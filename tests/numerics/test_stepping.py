@@ -32,7 +32,7 @@ def exact(t, rate):
 
 def final(rate, steps, start=exact):
     times = jnp.linspace(0, 1, steps + 1)
-    return solve_on_grid(Relaxation(rate), times, lambda t: start(t, rate)[None])[0][-1, 0]
+    return solve_on_grid(Relaxation(rate), times, lambda t: start(t, rate)[None])[-1, 0]
 
 
 def test_the_order_is_five():

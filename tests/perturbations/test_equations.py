@@ -24,11 +24,12 @@ def equations_of(kind, history, k, oscillators=3):
 
 @eqx.filter_jit
 def solve(equations, times):
-    """The states at times[1:], and their named values."""
-    states, now = solve_on_grid(
-        equations, times[:, None], equations.start, np.ones((1, equations.k.size))
-    )
-    return states, jax.vmap(equations.observe)(now.unpack(1), states)
+    return solve_on_grid(equations, times[:, None], equations.start, np.ones((1, equations.k.size)))
+
+
+class WholeState(ScalarEquations):
+    def observe(self, now, y):
+        return y
 
 
 TIMES = np.geomspace(0.05, 13000, 601)
@@ -68,9 +69,9 @@ def test_against_stock_adaptive_kvaerno5(history, kind):
     np.testing.assert_allclose(ours.ys, stock.ys, atol=2e-6, rtol=2e-6)
 
 
-def test_the_unused_einstein_equations_hold(scalars):
+def test_the_unused_einstein_equations_hold(history, scalars):
     """Ma & Bertschinger 21c and 21d: the solver takes the metric from 21a and 21b alone."""
-    states, _ = solve(scalars, TIMES)
+    states = solve(equations_of(WholeState, history, scalars.k), TIMES)
 
     def residuals(tau, state):
         def observe(tau, state):
@@ -89,7 +90,7 @@ def test_the_unused_einstein_equations_hold(scalars):
 
 
 def test_the_potential_outside_the_horizon_has_its_two_plateaus(scalars):
-    _, y = solve(eqx.tree_at(lambda e: e.k, scalars, scalars.k / 1000), TIMES)
+    y = solve(eqx.tree_at(lambda e: e.k, scalars, scalars.k / 1000), TIMES)
     f = 1 - 1 / (1 + 3.044 * 7 / 8 * (4 / 11) ** (4 / 3))
     assert y.weyl[30, 2] == approx((20 + 4 * f) / (15 + 4 * f), rel=1e-3)
     assert y.weyl[np.searchsorted(TIMES, 4000), 0] == approx(6 / 5, rel=3e-3)
@@ -98,7 +99,7 @@ def test_the_potential_outside_the_horizon_has_its_two_plateaus(scalars):
 def test_a_wave_in_radiation_is_sin_x_over_x(model):
     history = model.history(Cosmology(N_eff=0, m_nu=0))
     x = np.r_[np.geomspace(0.05, 1, 20), np.linspace(1.2, 20, 95)]
-    _, y = solve(equations_of(TensorEquations, history, [200.0]), x / 200)
+    y = solve(equations_of(TensorEquations, history, [200.0]), x / 200)
     np.testing.assert_allclose(y.h[:, 0], np.sin(x[1:]) / x[1:], atol=1e-4)
 
 
@@ -106,7 +107,7 @@ def test_neutrinos_damp_it_by_weinbergs_factor(model):
     """0.8026 for three neutrinos (Weinberg, astro-ph/0306304)."""
     history = model.history(Cosmology(N_eff=3, m_nu=0))
     x = np.r_[np.geomspace(0.05, 1, 20), np.linspace(1.5, 48.5, 95)]
-    _, y = solve(equations_of(TensorEquations, history, [200.0]), x / 200)
+    y = solve(equations_of(TensorEquations, history, [200.0]), x / 200)
     amplitude = np.hypot(x[-1] * y.h[-1], y.h[-1] + x[-1] * y.h_dot[-1] / 200)
     assert amplitude[0] == approx(0.8026, rel=2e-3)
 
@@ -149,7 +150,7 @@ def test_a_new_species_needs_no_change_to_the_solver(model, history, monkeypatch
     species_of = module.species_of
     monkeypatch.setattr(module, "species_of", with_dark_radiation)
     split = jax.jit(lambda c: module.History(c, model._precision))(Cosmology())
-    _, got = solve(equations_of(ScalarEquations, split, [1e-3, 0.01, 0.05]), TIMES)
-    _, want = solve(equations_of(ScalarEquations, history, [1e-3, 0.01, 0.05]), TIMES)
+    got = solve(equations_of(ScalarEquations, split, [1e-3, 0.01, 0.05]), TIMES)
+    want = solve(equations_of(ScalarEquations, history, [1e-3, 0.01, 0.05]), TIMES)
     np.testing.assert_allclose(got.delta_cdm, want.delta_cdm, rtol=1e-7)
     np.testing.assert_allclose(got.dark[0], want.neutrinos[0][:, 0], atol=1e-7)
