@@ -14,8 +14,9 @@ import jax.numpy as jnp
 import matplotlib.pyplot as plt
 import numpy as np
 import survey
+from converged_camb import computed_multipoles, converged
 from errors import TARGETS, as_tables, errors, largest, percent, table
-from peers import camb_settings, camb_spectra, computed_multipoles, converged
+from peers import camb_settings, camb_spectra
 
 import jaxcmb
 

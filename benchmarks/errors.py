@@ -36,14 +36,14 @@ def errors(got: dict[str, np.ndarray], want: dict[str, np.ndarray]) -> Errors:
     return found
 
 
-def largest(found: Errors, trusted: np.ndarray) -> dict[str, tuple[float, float]]:
+def largest(found: Errors, trusted: np.ndarray | None = None) -> dict[str, tuple[float, float]]:
     """By label, the largest error in each range, and its target. The acoustic spectra of scalars
-    count only at the multipoles `trusted`."""
+    count only at the multipoles `trusted`, if given."""
     figures = {}
     for (part, name), ranges in TARGETS.items():
         if (error := found.get((part, name))) is None:
             continue
-        if ranges is SCALAR:
+        if ranges is SCALAR and trusted is not None:
             error = error * np.isin(np.arange(len(error)), trusted)
         for first, last, target in ranges:
             label = f"{'' if part == 'pp' else part} {name.upper()}, {first} to {last}".strip()

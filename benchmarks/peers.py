@@ -1,10 +1,6 @@
 """CAMB and CLASS, driven by jaxcmb's parameter names."""
 
-import hashlib
-import json
-import os
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 import camb
@@ -14,7 +10,6 @@ Case = Mapping[str, Any]
 Results = dict[str, np.ndarray]
 
 PLANCK = dict(omega_b=0.02237, omega_cdm=0.12, h=0.6736, tau_reio=0.0544, A_s=2.1e-9, n_s=0.9649)
-CACHE = Path(os.environ.get("JAXCMB_BENCHMARK_CACHE", Path(__file__).parent / ".cache"))
 
 
 def camb_settings(
@@ -108,74 +103,3 @@ def class_spectra(case: Case, l_max: int = 2500) -> Results:
     solver.compute()
     cl = solver.lensed_cl(l_max)
     return {"total": 2.7255e6**2 * np.stack([cl[name] for name in ("tt", "ee", "bb", "te")], 1)}
-
-
-def cached(key: Any, compute: Callable[[], Results]) -> Results:
-    """Keeps a slow CAMB result on disk, under a hash of `key` and CAMB's version."""
-    name = hashlib.sha256(json.dumps([camb.__version__, key], sort_keys=True).encode())
-    path = CACHE / f"{name.hexdigest()[:16]}.npz"
-    if not path.exists():
-        CACHE.mkdir(parents=True, exist_ok=True)
-        np.savez(partial := path.with_suffix(f".{os.getpid()}.npz"), **compute())
-        partial.replace(path)
-    return dict(np.load(path))
-
-
-def converged(case: Case, l_max: int = 2500, halofit: bool = False, boost: float = 2) -> Results:
-    """CAMB well above its default accuracy. Empty where CAMB refuses the cosmology."""
-
-    def compute() -> Results:
-        margin = round(750 * boost)
-        try:
-            settings = camb_settings(case, l_max, halofit=halofit, boost=boost, margin=margin)
-            found = camb_spectra(settings, l_max)
-        except (camb.CAMBError, ValueError):
-            return {}
-        if boost < 1.5:
-            return found
-        # Below lAccuracyBoost = 3.5, CAMB's short polarization ladder costs up to 0.5% in EE near
-        # l = 20. That setting is too slow for all l, so the lowest come from a run of their own.
-        settings = camb_settings({**case, "r": None, "n_t": None}, 200, lensing=False, boost=2)
-        settings.Accuracy.lAccuracyBoost = 3.6
-        change = camb_spectra(settings, 60)["scalar"] - found["scalar"][:61]
-        found["scalar"][:61] += change
-        found["lensed"][:61] += change
-        return found
-
-    def tensors() -> Results:  # they need more multipoles than scalars do
-        # At a boost of 2, CAMB's tensors jump by 10% for some heavy neutrinos.
-        settings = camb_settings(case, 1500, lensing=False, boost=1.5)
-        settings.WantScalars, settings.Accuracy.lSampleBoost = False, 3
-        results = camb.get_results(settings)
-        return {"tensor": results.get_tensor_cls(1000, CMB_unit="muK", raw_cl=True)}
-
-    found = cached([dict(case), l_max, halofit, boost], compute)
-    return found | cached([dict(case), "tensor", 1.5], tensors) if "tensor" in found else found
-
-
-def computed_multipoles() -> np.ndarray:
-    """Where CAMB computes scalar spectra at lSampleBoost = 2.
-
-    AccuracyBoost shifts some of them. Its spline between them is off by up to 0.1%,
-    and by several percent in EE when tau_reio is large."""
-
-    def compute() -> Results:
-        settings = camb_settings({}, 2600, lensing=False)
-        settings.Accuracy.lSampleBoost = 2
-        return {"ell": camb.get_transfer_functions(settings).get_cmb_transfer_data().L}
-
-    return cached("multipoles", compute)["ell"]
-
-
-def untruncated(case: Case, found: Results) -> Results:
-    """Mends `found` up to l = 600. CAMB stops following photons at late times and high k, which
-    costs up to 25% in EE near l = 250 when tau_reio is large. Following them is slow."""
-
-    def compute() -> Results:
-        settings = camb_settings(case, 900, lensing=False, boost=2)
-        settings.DoLateRadTruncation = False
-        return camb_spectra(settings, 600)
-
-    change = cached([dict(case), "untruncated"], compute)["scalar"] - found["scalar"][:601]
-    change = np.pad(change, ((0, len(found["scalar"]) - 601), (0, 0)))
-    return found | {part: found[part] + change for part in ("scalar", "lensed")}

@@ -15,8 +15,9 @@ import jax
 import jax.numpy as jnp
 import matplotlib.pyplot as plt
 import numpy as np
+from converged_camb import converged
 from errors import as_tables, errors, percent, table
-from peers import PLANCK, Results, camb_settings, camb_spectra, class_spectra, converged
+from peers import PLANCK, Results, camb_settings, camb_spectra, class_spectra
 from timing import peak_gigabytes, take_turns
 
 import jaxcmb

@@ -13,9 +13,9 @@ import warnings
 import jax
 import jax.numpy as jnp
 import numpy as np
+from converged_camb import computed_multipoles, converged
 from draws import ACCURATE, WIDE, draw
 from errors import as_tables, errors, largest, percent, table
-from peers import computed_multipoles, converged, untruncated
 
 import jaxcmb
 
@@ -26,7 +26,7 @@ def accurate_range(count: int) -> str:
     found = [
         largest(
             errors(as_tables(MODEL(jaxcmb.Cosmology(**case))), converged(case, boost=1.5)),
-            computed_multipoles(),
+            computed_multipoles(1.5),
         )
         for case in draw(ACCURATE, count)
     ]
@@ -47,8 +47,6 @@ def wide_range(count: int) -> str:
     outcomes, worst = collections.Counter[str](), collections.defaultdict(list)
     for case in draw(WIDE, count):
         want = converged(case, boost=1.1)
-        if want and case["tau_reio"] > 0.2:
-            want = untruncated(case, want)
         # Above omega_b = 0.04 CAMB holds Y_He at the edge of its table, so take its value.
         cosmo = jaxcmb.Cosmology(**case, Y_He=want.get("Y_He", 0.245))
         try:
@@ -61,7 +59,7 @@ def wide_range(count: int) -> str:
         outcomes["computed, with a finite gradient" if finite else "gradient not finite"] += 1
         if not want:
             outcomes["of those, refused by CAMB"] += 1
-        for label, (error, _) in largest(errors(got, want), computed_multipoles()).items():
+        for label, (error, _) in largest(errors(got, want)).items():
             worst[label].append(error)
     rows = [
         [label, percent(np.median(x)), percent(max(x)), str(np.sum(np.array(x) > 0.02))]

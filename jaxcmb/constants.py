@@ -14,6 +14,7 @@ M_HELIUM = 6.646479073e-27
 RADIATION_CONSTANT = 8 * math.pi**5 * K_B**4 / (15 * C**3 * H_PLANCK**3)
 
 MPC = 3.085677581e22
+ARCMINUTE = math.pi / (180 * 60)
 GYR = 365.25 * 86400 * 1e9
 
 HUBBLE_100 = 1e5 / C  # 100 km/s/Mpc, in 1/Mpc

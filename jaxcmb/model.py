@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 from . import plan, stages
 from .accuracy import relative_errors
-from .arguments import refuse_if_not_finite, within
+from .arguments import refuse_if_not_finite, warn_if_neutrinos_dominate, within
 from .cosmology import PRIMORDIAL, Cosmology, has_tensors
 from .errors import nan_unless, unknown_name
 from .jacobian import split_jacobian, values_of
@@ -20,12 +20,12 @@ from .perturbations.modes import Modes
 from .perturbations.scalar import ScalarEquations
 from .perturbations.sources import scalar_sources, tensor_sources
 from .perturbations.tensor import TensorEquations
-from .precision import Precision
+from .precision import Precision, as_precision
 from .spectra import Spectra
 from .stages import Transfers
 from .thermal import History, solve_history
 
-L_MAX_LIMIT = 5000
+DEFAULT_L_MAX, L_MAX_LIMIT = 2500, 5000
 K_RANGE, Z_RANGE = (1e-5, 10.0), (0.0, 100.0)  # of the matter power spectrum
 
 
@@ -46,7 +46,7 @@ class Model(eqx.Module):
         precision: "fast", "default", "high", or a `Precision`.
     """
 
-    l_max: int = eqx.field(default=2500, static=True)
+    l_max: int = eqx.field(default=DEFAULT_L_MAX, static=True)
     lensing: bool = eqx.field(default=True, static=True)
     nonlinear: Literal["halofit"] | None = eqx.field(default=None, static=True)
     precision: str | Precision = eqx.field(default="default", static=True)
@@ -60,8 +60,7 @@ class Model(eqx.Module):
             raise ValueError(f"lensing = {self.lensing!r} is neither True nor False.")
         if self.nonlinear not in (None, "halofit"):
             raise ValueError(f"nonlinear = {self.nonlinear!r} is neither None nor 'halofit'.")
-        if not isinstance(self.precision, Precision):
-            Precision.preset(self.precision)
+        as_precision(self.precision)
         self.l_max, self.lensing = int(self.l_max), bool(self.lensing)
 
     def __call__(self, cosmo: Cosmology, residual_lensing: Any = None) -> Spectra:
@@ -70,8 +69,9 @@ class Model(eqx.Module):
         `residual_lensing` is the part of the potential's spectrum that delensing leaves: a number,
         or an array indexed by l whose last value also holds beyond its end. `.pp` stays whole.
         """
-        self._residual(residual_lensing)  # refuses a bad one before any compilation
-        return self.from_transfers(self.transfers(cosmo), residual_lensing)
+        residual = self._residual(residual_lensing)
+        transfers = self.transfers(cosmo)  # background -> thermal -> perturbations -> projection
+        return self._spectra(cosmo, transfers, *residual)  # k integral -> lensing -> Spectra
 
     def history(self, cosmo: Cosmology) -> History:
         """The background and the thermal history."""
@@ -82,6 +82,8 @@ class Model(eqx.Module):
     def transfers(self, cosmo: Cosmology) -> Transfers:
         """Nearly all of the work: history, perturbations, sources and their projection."""
         history = self.history(cosmo)
+        if self.lensing:
+            warn_if_neutrinos_dominate(cosmo, self._precision)
         scalar, potential = stages.scalar_transfers(history, self._scalar_modes, self._precision)
         tensor = (
             stages.tensor_transfers(history, self._tensor_modes) if has_tensors(cosmo) else None
@@ -102,19 +104,7 @@ class Model(eqx.Module):
         cosmo = transfers.cosmo.replace(**primordial) if primordial else transfers.cosmo
         if has_tensors(cosmo) and transfers.tensor is None:
             raise ValueError("These transfer functions have no tensors: make them with r=0.0.")
-        residual, valid = self._residual(residual_lensing)
-        spectra = stages.spectra(
-            cosmo,
-            transfers.scalar,
-            transfers.tensor if has_tensors(cosmo) else None,
-            transfers.potential,
-            residual,
-            self.l_max,
-            self.nonlinear == "halofit",
-            self._precision,
-        )
-        refuse_if_not_finite(spectra.tt, cosmo)
-        return nan_unless(valid, spectra)
+        return self._spectra(cosmo, transfers, *self._residual(residual_lensing))
 
     def jacobian(
         self, cosmo: Cosmology, names: Sequence[str], residual_lensing: Any = None
@@ -125,6 +115,8 @@ class Model(eqx.Module):
         """
         values = values_of(cosmo, names)
         self.history(cosmo)  # refuses a bad concrete cosmology, which is traced from here on
+        if self.lensing:
+            warn_if_neutrinos_dominate(cosmo, self._precision)
         finish = functools.partial(self.from_transfers, residual_lensing=residual_lensing)
         return split_jacobian(self.transfers, finish, cosmo, values)
 
@@ -172,8 +164,7 @@ class Model(eqx.Module):
 
     @property
     def _precision(self) -> Precision:
-        given = self.precision
-        return given if isinstance(given, Precision) else Precision.preset(given)
+        return as_precision(self.precision)
 
     @property
     def _scalar_modes(self) -> Modes:
@@ -184,8 +175,25 @@ class Model(eqx.Module):
         return plan.tensor_modes(self.l_max, self._precision)
 
     def _matter(self, cosmo: Cosmology) -> tuple[Evolution, History]:
-        history, modes = self.history(cosmo), plan.power_modes(self._precision)
-        return stages.evolution(ScalarEquations, history, modes), history
+        history = self.history(cosmo)
+        warn_if_neutrinos_dominate(cosmo, self._precision)
+        return stages.matter_evolution(history, self._precision), history
+
+    def _spectra(
+        self, cosmo: Cosmology, transfers: Transfers, residual: Any, valid: Any
+    ) -> Spectra:
+        spectra = stages.spectra(
+            cosmo,
+            transfers.scalar,
+            transfers.tensor if has_tensors(cosmo) else None,
+            transfers.potential,
+            residual,
+            self.l_max,
+            self.nonlinear == "halofit",
+            self._precision,
+        )
+        refuse_if_not_finite(spectra.tt, cosmo)
+        return nan_unless(valid, spectra)
 
     def _residual(self, residual: Any) -> tuple[Any, Any]:
         if residual is not None and not self.lensing:

@@ -283,3 +283,7 @@ _HIGH = Precision(
     angle_density=1.4,
 )
 PRESETS = {"fast": _FAST, "default": _DEFAULT, "high": _HIGH}
+
+
+def as_precision(given: str | Precision) -> Precision:
+    return given if isinstance(given, Precision) else Precision.preset(given)

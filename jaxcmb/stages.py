@@ -25,6 +25,7 @@ from .perturbations.modes import Modes
 from .perturbations.scalar import ScalarEquations
 from .perturbations.sources import scalar_sources, tensor_sources
 from .perturbations.tensor import TensorEquations
+from .plan import power_modes
 from .precision import Precision
 from .primordial import scalar_power, tensor_power
 from .projection.transfer import Transfer, scalar_transfer, tensor_transfer
@@ -43,6 +44,10 @@ class Transfers(eqx.Module):
 
 
 evolution = eqx.filter_jit(evolve)
+
+
+def matter_evolution(history: History, precision: Precision) -> Evolution:
+    return evolution(ScalarEquations, history, power_modes(precision))
 
 
 @eqx.filter_jit

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -78,6 +79,26 @@ def test_importing_and_building_do_not_start_jax():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert done.stdout.split() == ["3", "float64", "jaxcmb.interop"]
+
+
+@pytest.mark.parametrize(
+    ("version", "given", "adds"),
+    [
+        ((0, 10, 2), "", True),
+        ((0, 10, 2), "--xla_dump_to=dump", True),
+        ((0, 10, 2), "--xla_cpu_use_fusion_emitters=true", False),
+        ((0, 10, 2), "flags.txt", False),
+        ((0, 12, 1), "", False),
+    ],
+)
+def test_compiler_flags_keep_the_users_and_go_only_where_known(monkeypatch, version, given, adds):
+    monkeypatch.setattr(jax, "__version_info__", version)
+    monkeypatch.setattr(jax.config, "update", lambda *_: None)
+    monkeypatch.setenv("XLA_FLAGS", given)
+    jaxcmb.use_cpu_cores()
+    jaxcmb.use_cpu_cores()
+    assert os.environ["XLA_FLAGS"].startswith(given)
+    assert os.environ["XLA_FLAGS"].count("fusion_emitters=false") == adds
 
 
 def test_choosing_cores_too_late_is_an_error():

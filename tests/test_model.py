@@ -1,3 +1,5 @@
+import warnings
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -64,6 +66,15 @@ def test_a_low_l_max_agrees_where_it_overlaps(spectra):
     want = jax.tree.map(lambda x: x[:501], spectra.lensed)
     for name, error in relative_errors(got, want).items():
         assert np.abs(error).max() < 5e-4, name
+
+
+def test_a_universe_of_neutrinos_gets_a_warning(model):
+    hot = Cosmology(omega_cdm=0.002, m_nu=3.8)
+    for compute in (model, model.sigma8):
+        with pytest.warns(UserWarning, match="neutrinos are 62% of the matter.*neutrino_momenta=8"):
+            compute(hot)
+    with warnings.catch_warnings(action="error"):
+        model(hot.replace(omega_cdm=0.12))
 
 
 def test_what_was_not_computed_is_none(model):

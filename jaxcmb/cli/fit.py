@@ -9,8 +9,8 @@ from .inference_options import (
     add_space_options,
     check_files,
     planck_problem,
-    save_figure,
 )
+from .results import save_figure
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -7,8 +7,9 @@ from typing import Any
 from ..errors import unknown_name
 from ..inference import LCDM, Experiment, fisher_each
 from ..inference.experiments import PRESETS
-from .inference_options import add_space_options, check_files, save_figure, space_from
-from .options import assignments, model_from
+from .inference_options import add_space_options, check_files, space_from
+from .options import assignments, l_max_for, model_from
+from .results import save_figure
 
 SETTINGS: dict[str, tuple[Any, str]] = {
     "beam": (float, "full width at half maximum in arcminutes"),
@@ -21,7 +22,6 @@ SETTINGS: dict[str, tuple[Any, str]] = {
     "delensing": (float, "the fraction of the lensing B-mode power that is removed"),
 }
 PER_CHANNEL = ("beam", "noise", "polarization_noise")
-USUAL_L_MAX = 2500  # one model, and so one cached compilation, serves most experiments
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> None:
     experiments = _experiments(arguments)
     sees_b = any("b" in experiment.fields.lower() for experiment in experiments.values())
     space = space_from(arguments, (*LCDM, "r") if sees_b else LCDM)
-    l_max = max(USUAL_L_MAX, *(experiment.l_max for experiment in experiments.values()))
+    l_max = l_max_for(*(experiment.l_max for experiment in experiments.values()))
     each = fisher_each(
         model_from(arguments, l_max=l_max), experiments.values(), space, progress=True
     )

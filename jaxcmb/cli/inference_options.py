@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..atomic import replacing
 from ..inference import LCDM, ParameterSpace, Planck
 from .options import (
     add_cosmology_options,
@@ -82,11 +81,6 @@ def check_files(arguments: argparse.Namespace, output: Path | None, plot: Path |
     check_outputs(argparse.Namespace(file=arguments.file, output=output, plot=plot))
     if str(output) == "-":
         raise ValueError("--output takes a file. For standard output, give /dev/stdout.")
-
-
-def save_figure(figure: Any, path: Path) -> None:
-    with replacing(path) as scratch:
-        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=150, bbox_inches="tight")
 
 
 def _numbers(words: list[str], flag: str, form: str, *counts: int) -> dict[str, Any]:

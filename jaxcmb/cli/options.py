@@ -13,7 +13,7 @@ from ..interop.setting import Settings, as_settings
 from ..interop.setup import model_options, translate
 from ..interop.stand_ins import SOLVED, resolve
 from ..interop.switches import MODEL_NAMES
-from ..model import Model
+from ..model import DEFAULT_L_MAX, Model
 from ..progress import status
 
 
@@ -63,6 +63,11 @@ def cosmology_from(arguments: argparse.Namespace, **defaults: Any) -> Cosmology:
 def model_from(arguments: argparse.Namespace, **defaults: Any) -> Model:
     """The model of the options, over --set and FILE, over `defaults`."""
     return Model(**defaults | model_options(*layers_from(arguments)))
+
+
+def l_max_for(*needed: int) -> int:
+    """At least the default, so that most commands share one model and its cached compilation."""
+    return max(DEFAULT_L_MAX, *needed)
 
 
 def layers_from(arguments: argparse.Namespace) -> tuple[Settings, ...]:

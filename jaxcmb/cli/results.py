@@ -1,4 +1,4 @@
-"""Where `jaxcmb spectra` and `jaxcmb derivatives` send their table and their plot."""
+"""Where commands send their tables and their plots."""
 
 import argparse
 import os
@@ -46,13 +46,18 @@ def deliver(
         with replacing(arguments.output) as scratch:
             scratch.write_text(text, encoding="utf-8")
     if arguments.plot:
-        with status("Drawing", not arguments.quiet), replacing(arguments.plot) as scratch:
-            draw().savefig(scratch, format=arguments.plot.suffix[1:].lower())
+        with status("Drawing", not arguments.quiet):
+            save_figure(draw(), arguments.plot, dpi=130)
     if not arguments.output:
         _print(text)
     elif not arguments.quiet:
         written = " and ".join(str(path) for path in (arguments.output, arguments.plot) if path)
         _print(f"\n{summary}\nWrote {written}.\n")
+
+
+def save_figure(figure: Any, path: Path, dpi: int = 150) -> None:
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=dpi, bbox_inches="tight")
 
 
 def short_table(caption: str, columns: Mapping[str, np.ndarray]) -> str:

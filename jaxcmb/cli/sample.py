@@ -11,8 +11,8 @@ from .inference_options import (
     add_space_options,
     check_files,
     planck_problem,
-    save_figure,
 )
+from .results import save_figure
 
 COUNTS = {
     "samples": (100, "the length that each chain is to reach; raise it to extend a run"),

@@ -10,14 +10,15 @@ import numpy as np
 from matplotlib.backend_bases import FigureCanvasBase
 
 from .. import __version__, sky
-from ..atomic import check_writable, replacing
-from ..cosmology import RANGES, Cosmology, has_tensors
+from ..atomic import check_writable
+from ..cosmology import Cosmology, has_tensors
 from ..errors import optional_import, unknown_name
+from ..model import L_MAX_LIMIT
+from ..output.records import parameters_of
 from ..progress import status
 from . import options
+from .results import save_figure
 
-# Small maps share the default model, and so its compiled program, with `jaxcmb spectra`.
-DEFAULT_L_MAX, HIGHEST_L_MAX = 2500, 5000
 HIGHEST_NSIDE = 4096  # already more than two pixels to the shortest wave that a model gives
 
 
@@ -49,9 +50,7 @@ def run(arguments: argparse.Namespace) -> None:
         optional_import(module, "sky")
     nside, part, show = arguments.nside, arguments.part, not arguments.quiet
     cosmo = options.cosmology_from(arguments)
-    model = options.model_from(
-        arguments, l_max=min(max(3 * nside - 1, DEFAULT_L_MAX), HIGHEST_L_MAX)
-    )
+    model = options.model_from(arguments, l_max=options.l_max_for(min(3 * nside - 1, L_MAX_LIMIT)))
     if part == "tensor" and not has_tensors(cosmo):
         raise ValueError("--part tensor needs tensors: add, for example, --set r=0.01.")
     if part == "lensed" and not model.lensing:
@@ -68,8 +67,8 @@ def run(arguments: argparse.Namespace) -> None:
     with status(f"Writing {arguments.output}", show):
         sky.write_map(arguments.output, maps, _header(arguments, cosmo, model, l_max))
     if picture:
-        with status(f"Writing {picture}", show), replacing(picture) as scratch:
-            sky.plot_sky(alm, nside).savefig(scratch, dpi=110)
+        with status(f"Writing {picture}", show):
+            save_figure(sky.plot_sky(alm, nside), picture, dpi=110)
 
 
 def _check_numbers(arguments: argparse.Namespace) -> None:
@@ -107,7 +106,6 @@ def _header(
     arguments: argparse.Namespace, cosmo: Cosmology, model: Any, l_max: int
 ) -> dict[str, Any]:
     """All that it takes to draw the same sky again."""
-    values = {name: getattr(cosmo, name) for name in RANGES}
     return {
         "CREATOR": f"jaxcmb {__version__}",
         "SEED": arguments.seed,
@@ -119,6 +117,5 @@ def _header(
         "lensing": model.lensing,
         "nonlinear": model.nonlinear or "none",
         "precision": model.precision,
-        "n_massive": cosmo.n_massive,
-        **{name: float(value) for name, value in values.items() if value is not None},
+        **{name: value for name, value in parameters_of(cosmo).items() if value is not None},
     }

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..atomic import check_writable, replacing
-from .labels import latex, plain
+from ..output.labels import latex, plain
 from .records import read_record, write_record
 
 DIAGNOSTICS = ("acceptance", "divergent", "gradients")

@@ -11,8 +11,8 @@ import jax
 import numpy as np
 
 from ..errors import optional_import, unknown_name
+from ..output.labels import latex, plain
 from .chain_files import ChainFiles
-from .labels import latex, plain
 from .tables import estimates
 
 FEWEST_FOR_DIAGNOSTICS = 8  # samples in a chain: each half needs four

@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..constants import ARCMINUTE
 from ..errors import Requirement, enforce, unknown_name
 from ..spectra import COLUMNS, Spectra
 from .likelihood import AbstractLikelihood, check_spectra
 
-ARCMINUTE = np.pi / (180 * 60)
 Matrices = dict[str, Float[Array, " ell"]]  # a covariance at each l: some of tt, te, ee and bb
 LARGEST_NOISE = 1e60  # muK^2. Far beyond the beam, N_l would overflow.
 

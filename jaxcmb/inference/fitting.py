@@ -11,7 +11,8 @@ import numpy as np
 import optax
 import scipy.optimize
 
-from ..cosmology import RANGES, Cosmology
+from ..cosmology import Cosmology
+from ..output.records import parameters_of
 from ..progress import progress_bar
 from ..spectra import Spectra
 from .coordinates import Coordinates
@@ -182,6 +183,4 @@ def _confined(coordinates: Coordinates, x: Any) -> np.ndarray:
 def _fields(cosmo: Cosmology | None) -> dict[str, Any] | None:
     if cosmo is None or cosmo.scalar_power is not None or cosmo.tensor_power is not None:
         return None
-    values = {name: getattr(cosmo, name) for name in RANGES}
-    numbers = {name: None if value is None else float(value) for name, value in values.items()}
-    return numbers | {"n_massive": cosmo.n_massive}
+    return parameters_of(cosmo)

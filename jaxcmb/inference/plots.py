@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from ..errors import optional_import
-from .labels import latex
+from ..output.labels import latex
 
 # The radii that hold 68% and 95% of a two-dimensional Gaussian.
 RADII = np.sqrt(-2 * np.log(1 - np.array([0.68, 0.95])))

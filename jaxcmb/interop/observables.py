@@ -16,9 +16,10 @@ from ..matter.growth import Growth
 from ..matter.power import linear_variance, sigma
 from ..model import Model
 from ..perturbations.evolve import Evolution
+from ..precision import as_precision
 from ..primordial import tensor_power
 from ..species import Baryons, ColdDarkMatter, Neutrinos, find
-from ..stages import Transfers, matter_power
+from ..stages import Transfers, matter_evolution, matter_power
 from ..thermal import History
 from .derived import ANGLES, DERIVED
 from .names import MEANINGS
@@ -39,8 +40,9 @@ def solve(model: Model, cosmo: Cosmology, spectra: bool, sigma8: bool, matter: b
     transfers = model.transfers(cosmo) if spectra else None
     # Lensing already follows the growth of matter, so sigma8 alone needs no second solve.
     matter = matter or (sigma8 and not (spectra and model.lensing))
-    evolution = model._matter(cosmo)[0] if matter else None
-    return Solved(cosmo, model.history(cosmo), transfers, evolution)
+    history = model.history(cosmo)
+    evolution = matter_evolution(history, as_precision(model.precision)) if matter else None
+    return Solved(cosmo, history, transfers, evolution)
 
 
 def sigma8(solved: Solved, cosmo: Cosmology) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..cosmology import RANGES, Cosmology
 from ..spectra import COLUMNS, Spectra
+from .labels import latex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,27 +16,6 @@ if TYPE_CHECKING:
 
 COLOURS = {"tt": "#1f4e8c", "ee": "#0f8a6d", "bb": "#7a3e9d", "te": "#b5481f"}
 LENSING_COLOUR, TENSOR_COLOUR, GREY = "#2b9ed8", "#e69f00", "#8c8c8c"
-SYMBOLS = {
-    "omega_b": r"\omega_\mathrm{b}",
-    "omega_cdm": r"\omega_\mathrm{cdm}",
-    "h": "h",
-    "tau_reio": r"\tau_\mathrm{reio}",
-    "A_s": r"A_\mathrm{s}",
-    "n_s": r"n_\mathrm{s}",
-    "alpha_s": r"\alpha_\mathrm{s}",
-    "r": "r",
-    "n_t": r"n_\mathrm{t}",
-    "m_nu": r"m_\nu",
-    "N_eff": r"N_\mathrm{eff}",
-    "Y_He": r"Y_\mathrm{He}",
-    "T_cmb": r"T_\mathrm{cmb}",
-    "w0": "w_0",
-    "wa": "w_a",
-    "k_pivot": r"k_\mathrm{pivot}",
-    "k_pivot_tensor": r"k_\mathrm{pivot,t}",
-    "reionization_width": r"\Delta z_\mathrm{reio}",
-    "A_lens": r"A_\mathrm{lens}",
-}
 STANDARD = ("omega_b", "omega_cdm", "h", "tau_reio", "A_s", "n_s")
 _STRETCH = 0.4  # the axis is even in l^0.4, which leaves room for low l and the peaks alike
 
@@ -93,7 +73,7 @@ def plot_derivatives(
     grid = figure.subplots(len(derivatives), len(sizes), sharex=True, squeeze=False)
     for row, (parameter, derivative) in zip(grid, derivatives.items()):
         value, slopes = float(getattr(cosmo, parameter)), _as_dl(derivative)
-        variable = (r"\ln " if value > 0 else "") + SYMBOLS[parameter]
+        variable = (r"\ln " if value > 0 else "") + latex(parameter)
         row[0].set_ylabel(rf"$\partial\,/\,\partial {variable}$", fontsize=12)
         for axes, (name, size) in zip(row, sizes.items()):
             change = getattr(slopes, name)[2:] / size * (value if value > 0 else 1)
@@ -143,7 +123,7 @@ def _title(figure: "Figure", title: str, cosmo: Cosmology | None) -> None:
     """Under the title stand the six standard parameters, and any other that was changed."""
     values = {name: getattr(cosmo, name) for name in RANGES} if cosmo else {}
     terms = [
-        f"${SYMBOLS[name]} = {float(value):.4g}$".replace("e-09", r"\times 10^{-9}")
+        f"${latex(name)} = {float(value):.4g}$".replace("e-09", r"\times 10^{-9}")
         for name, value in values.items()
         if value is not None and (name in STANDARD or value != getattr(Cosmology, name))
     ]

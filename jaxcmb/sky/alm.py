@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, PRNGKeyArray
 
+from ..constants import ARCMINUTE
 from ..errors import Requirement, enforce, nan_unless
 from ..spectra import COLUMNS, AbstractSpectra, Spectra
 from .arrays import alm_count, as_alm, as_real, multipoles, safe_sqrt, whole_number
@@ -17,7 +18,6 @@ Alm = Complex[Array, "3 n"]
 
 PAIRS = {"tt": (0, 0), "ee": (1, 1), "bb": (2, 2), "te": (0, 1), "tb": (0, 2), "eb": (1, 2)}
 ROUNDING = 1e-6  # by which a correlation coefficient may pass 1, as in a table of few digits
-ARCMINUTE = np.pi / (180 * 60)
 
 
 class MapSpectra(AbstractSpectra):

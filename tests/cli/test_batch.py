@@ -14,20 +14,13 @@ from toy_model import ToyModel
 
 from jaxcmb import Cosmology
 from jaxcmb.batch import read_batch
-from jaxcmb.cli import main, options
+from jaxcmb.cli import main
 
 HUBBLES = np.linspace(0.6, 0.75, 6)
 
 
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 @pytest.fixture
-def batch(monkeypatch):
-    monkeypatch.setattr(options, "Model", ToyModel)
-
+def batch(toy):
     def batch(table, *words):
         Path("scan.csv").write_text(table)
         return main(["batch", "scan.csv", "--chunk-size", "2", *words])

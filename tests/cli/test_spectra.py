@@ -9,18 +9,8 @@ import pytest
 from toy_model import ToyModel
 
 from jaxcmb import Cosmology, Model
-from jaxcmb.cli import main, options
+from jaxcmb.cli import main
 from jaxcmb.output import read_table
-
-
-@pytest.fixture(autouse=True)
-def in_a_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def toy(monkeypatch):
-    monkeypatch.setattr(options, "Model", ToyModel)
 
 
 def test_the_command_gives_the_models_spectra(tmp_path, cosmo, spectra):

@@ -96,6 +96,15 @@ def test_the_potential_outside_the_horizon_has_its_two_plateaus(scalars):
     assert y.weyl[np.searchsorted(TIMES, 4000), 0] == approx(6 / 5, rel=3e-3)
 
 
+def test_no_massive_species_is_the_same_as_one_without_mass(model):
+    none, one = (
+        solve(equations_of(ScalarEquations, history, [1e-3, 0.01, 0.05]), TIMES)
+        for history in (model.history(Cosmology(m_nu=0, n_massive=n)) for n in (0, 1))
+    )
+    assert len(none.neutrinos[0][0]) == 1
+    np.testing.assert_allclose(none.weyl, one.weyl, atol=1e-5)
+
+
 def test_a_wave_in_radiation_is_sin_x_over_x(model):
     history = model.history(Cosmology(N_eff=0, m_nu=0))
     x = np.r_[np.geomspace(0.05, 1, 20), np.linspace(1.2, 20, 95)]

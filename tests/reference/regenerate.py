@@ -10,7 +10,8 @@ from scipy.interpolate import CubicSpline
 HERE = Path(__file__).parent
 sys.path[:0] = [str(HERE.parent), str(HERE.parents[1] / "benchmarks")]
 
-from peers import camb_settings, camb_spectra, converged  # noqa: E402
+from converged_camb import converged, ripples  # noqa: E402
+from peers import camb_settings, camb_spectra  # noqa: E402
 from reference_cases import CASES, DIFFERENCES, EARLY_REIONIZATION, ELL, Z_RECOMBINATION, K, Z  # noqa: E402
 
 
@@ -45,19 +46,12 @@ def slopes(name, value, step):
     return thinned({key: (up[key] - down[key]) / (2 * step) for key in ("lensed", "pp")})
 
 
-def early_reionization():
-    """At every l, since CAMB's spline misses the ripples in EE, and following late photons."""
-    settings = camb_settings(EARLY_REIONIZATION, 700, lensing=False, boost=1.2)
-    settings.DoLateRadTruncation, settings.Accuracy.lSampleBoost = False, 50
-    return thinned(camb_spectra(settings, 600))
-
-
 if __name__ == "__main__":
     groups = {
         name: thinned(converged(case, boost=1.5)) | matter(case) for name, case in CASES.items()
     }
     groups["halofit"] = thinned(converged({}, halofit=True, boost=1.5))
-    groups["early"] = early_reionization()
+    groups["early"] = thinned(ripples(EARLY_REIONIZATION))
     groups |= {name: slopes(name, *at) for name, at in DIFFERENCES.items()}
     flat = {f"{group}/{key}": x for group, found in groups.items() for key, x in found.items()}
     np.savez_compressed(HERE / "camb.npz", **flat)
