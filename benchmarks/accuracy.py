@@ -1,6 +1,6 @@
 """Writes the tables of docs/accuracy.md, between its markers, and draws docs/accuracy.png.
 
-python benchmarks/accuracy.py [SECTION ...]     # presets, features, tensors, accurate, wide
+python benchmarks/accuracy.py [SECTION ...]     # presets, damping, features, tensors, accurate, wide
 """
 
 import re
@@ -53,6 +53,18 @@ def presets() -> str:
     return table([["spectrum and l", "target", *figures], *rows])
 
 
+def damping() -> str:
+    """The multipoles that only a higher `l_max` has."""
+    got = as_tables(jaxcmb.Model(l_max=5000)(jaxcmb.Cosmology(**CASE)))
+    found = errors(got, converged(CASE, l_max=5000, boost=1.5))
+    keys = [key for key in TARGETS if key[0] != "tensor"]
+    rows = [["l", *("PP" if part == "pp" else f"{part} {x.upper()}" for part, x in keys)]]
+    for first, last in ((30, 2500), (2501, 3000), (3001, 4000), (4001, 5000)):
+        worst = (np.abs(found[key][first : last + 1]).max() for key in keys)
+        rows.append([f"{first} to {last}", *map(percent, worst)])
+    return table(rows)
+
+
 class Ripple(eqx.Module):
     """A 10% oscillation, linear in k."""
 
@@ -87,20 +99,24 @@ def features() -> str:
 
 
 def tensors() -> str:
-    """Above the l that the CAMB reference reaches, against the preset "high"."""
-    cosmo = jaxcmb.Cosmology(**CASE)
-    fast, default, high = (as_tables(jaxcmb.Model(precision=name)(cosmo)) for name in PRESETS)
-    rows = [["l", "precision", "TT", "EE", "BB"]]
+    """Above the l that the CAMB reference reaches, against a model with four times the k margin."""
+    cosmo, base = jaxcmb.Cosmology(**CASE), jaxcmb.Precision()
+    farther = base.replace(tensor=base.tensor.replace(steps=400, x_margin=8000))
+    want = as_tables(jaxcmb.Model(precision=farther)(cosmo))
+    share = want["tensor"][2:, 2] / want["lensed"][2:, 2]
+    rows = [["l", "precision", "TT", "EE", "BB", "tensor BB over lensing BB"]]
     for first, last in ((1001, 1500), (1501, 2000), (2001, 2500)):
-        for name, got in (("fast", fast), ("default", default)):
-            found = errors(got, high)
+        for name in ("default", "high"):
+            found = errors(as_tables(jaxcmb.Model(precision=name)(cosmo)), want)
             worst = (np.abs(found["tensor", x][first : last + 1]).max() for x in ("tt", "ee", "bb"))
-            rows.append([f"{first} to {last}", name, *(f"{100 * x:.1f}" for x in worst)])
+            figures = *(f"{100 * x:.1f}" for x in worst), percent(share[first - 2 : last - 1].max())
+            rows.append([f"{first} to {last}", name, *figures])
     return table(rows)
 
 
 SECTIONS = dict(
     presets=presets,
+    damping=damping,
     features=features,
     tensors=tensors,
     accurate=lambda: survey.accurate_range(30),

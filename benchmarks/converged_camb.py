@@ -45,10 +45,11 @@ def converged(case: Case, l_max: int = 2500, halofit: bool = False, boost: float
     if "tensor" in found:
         found |= cached([dict(case), "tensor", 1.5], lambda: _tensors(case))
     scalars = {**case, "r": None, "n_t": None}
-    lowest = cached([scalars, "lowest l", boost], lambda: _lowest(scalars, boost))
+    low_boost = 2 if boost >= 1.5 else boost  # at 1.5, that run's TE is off by 0.14% near l = 30
+    lowest = cached([scalars, "lowest l", low_boost], lambda: _lowest(scalars, low_boost))
     _replace_scalars(found, lowest["scalar"])
     if case.get("tau_reio", 0) > 0.2:
-        _replace_scalars(found, cached([scalars, "ripples"], lambda: ripples(scalars))["scalar"])
+        _replace_scalars(found, cached([scalars, "ripples", 4], lambda: ripples(scalars))["scalar"])
     _lens_the_bump_exactly(found)
     return found
 
@@ -73,6 +74,7 @@ def ripples(case: Case) -> Results:
     following photons at late times and high k, which costs up to 25% in EE near l = 250."""
     settings = camb_settings(case, 700, lensing=False, boost=1.2)
     settings.DoLateRadTruncation, settings.Accuracy.lSampleBoost = False, 50
+    settings.Accuracy.SourcekAccuracyBoost = 4  # or else EE is off by up to 3% near l = 280
     return camb_spectra(settings, 600)
 
 

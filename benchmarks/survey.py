@@ -8,6 +8,7 @@ CAMB's results are kept in benchmarks/.cache; computing them takes about half an
 import argparse
 import collections
 import re
+import sys
 import warnings
 
 import jax
@@ -23,18 +24,20 @@ MODEL = jaxcmb.Model()
 
 
 def accurate_range(count: int) -> str:
-    found = [
-        largest(
-            errors(as_tables(MODEL(jaxcmb.Cosmology(**case))), converged(case, boost=1.5)),
-            computed_multipoles(1.5),
-        )
-        for case in draw(ACCURATE, count)
+    cases = [
+        (jaxcmb.Cosmology(**case), converged(case, boost=1.5)) for case in draw(ACCURATE, count)
     ]
-    rows = [["spectrum and l", "target, %", "median, %", "worst, %", f"over, of {count}"]]
+    found, fast = (
+        [largest(errors(as_tables(model(c)), want), computed_multipoles(1.5)) for c, want in cases]
+        for model in (MODEL, jaxcmb.Model(precision="fast"))
+    )
+    head = ["spectrum and l", "target, %", "median, %", "worst, %", f"over, of {count}"]
+    rows = [[*head, 'worst of "fast", %']]
     for label, (_, target) in found[0].items():
         values = np.array([one[label][0] for one in found])
         figures = map(percent, (target, np.median(values), values.max()))
-        rows.append([label, *figures, str(np.sum(values > target))])
+        roughest = percent(max(one[label][0] for one in fast))
+        rows.append([label, *figures, str(np.sum(values > target)), roughest])
     return table(rows)
 
 
@@ -61,6 +64,8 @@ def wide_range(count: int) -> str:
             outcomes["of those, refused by CAMB"] += 1
         for label, (error, _) in largest(errors(got, want)).items():
             worst[label].append(error)
+            if error > 0.02 and not label.startswith("scalar"):
+                print(f"{percent(error)}% in {label}: {case}", file=sys.stderr)
     rows = [
         [label, percent(np.median(x)), percent(max(x)), str(np.sum(np.array(x) > 0.02))]
         for label, x in worst.items()

@@ -28,6 +28,8 @@ def enforce(requirements: Iterable[Requirement]) -> Any:
     """Raises `ValueError` for the first concrete failure. Returns whether the traced ones hold."""
     valid: Any = True
     for holds, message, values in requirements:
+        if holds is np.True_:  # the usual case, and this runs for every new cosmology
+            continue
         if is_traced((holds, values)):
             valid = valid & jnp.all(holds)
         elif not np.all(np.asarray(holds)):

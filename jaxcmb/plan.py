@@ -1,5 +1,8 @@
-"""Which modes each result needs."""
+"""Which modes and angles each result needs."""
 
+import numpy as np
+
+from .lensing.correlations import Angles
 from .perturbations.modes import Modes
 from .precision import Precision
 
@@ -18,6 +21,12 @@ def scalar_modes(l_max: int, lensing: bool, precision: Precision) -> Modes:
     top = max(top, precision.lensing_floor - precision.lensing_margin)
     l_top = top + precision.lensing_margin  # the margin itself needs less accuracy, and less reach
     return Modes(precision.scalar, l_top, max(top + margin, l_top + margin / 2), matter=True)
+
+
+def lensing_angles(l_max: int, l_top: int, precision: Precision) -> Angles:
+    """Far down the damping tail, TT is so faint that the angles must alias less power into it."""
+    density = precision.angle_density * max(1, _top(l_max) / _top(2500)) ** 0.7
+    return Angles(np.pi / (density * l_top), precision.angle_knee)
 
 
 def tensor_modes(l_max: int, precision: Precision) -> Modes:

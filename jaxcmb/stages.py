@@ -9,12 +9,11 @@ from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
 from .cosmology import Cosmology, requirements
 from .errors import enforce, nan_unless
-from .lensing.correlations import Angles, deflection, lensing_change
+from .lensing.correlations import deflection, lensing_change
 from .lensing.potential import Potential
 from .matter.growth import Growth
 from .matter.halofit import halofit_boost
@@ -25,7 +24,7 @@ from .perturbations.modes import Modes
 from .perturbations.scalar import ScalarEquations
 from .perturbations.sources import scalar_sources, tensor_sources
 from .perturbations.tensor import TensorEquations
-from .plan import power_modes
+from .plan import lensing_angles, power_modes
 from .precision import Precision
 from .primordial import scalar_power, tensor_power
 from .projection.transfer import Transfer, scalar_transfer, tensor_transfer
@@ -86,7 +85,7 @@ def spectra(
     unlensed, pp = integrate(scalar, scalar_power), None
     parts = dict(scalar=every_l(unlensed, scalar.ell))
     if potential is not None:
-        angles = Angles(np.pi / (precision.angle_density * scalar.ell[-1]), precision.angle_knee)
+        angles = lensing_angles(l_max, scalar.ell[-1], precision)
         at_nodes = potential.spectrum(cosmo, halofit)
         shifts = deflection(at_nodes, potential.ell, angles, residual)
         change = lensing_change(unlensed, scalar.ell, shifts, angles)

@@ -24,6 +24,7 @@ EARLY_REIONIZATION = dict(omega_b=0.039, omega_cdm=0.25, h=0.8, tau_reio=0.6)
 # The point and the step of each central difference, all at the first case.
 DIFFERENCES = dict(omega_cdm=(0.12, 1e-3), tau_reio=(0.0544, 2e-3), w0=(-1, 0.02), wa=(0, 0.05))
 ELL = np.r_[2:30, 30:2500:13, 2500]
+HIGH_ELL = np.arange(2500, 5001, 25)
 K = np.geomspace(1e-4, 10, 120)
 Z = np.array([0.0, 2.0, 10.0])
 Z_RECOMBINATION = np.linspace(200, 3000, 57)

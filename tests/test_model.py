@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from reference_cases import CASES, EARLY_REIONIZATION, ELL
+from reference_cases import CASES, EARLY_REIONIZATION, ELL, HIGH_ELL
 from tolerance import approx
 
 from jaxcmb import Cosmology, Model, Precision, Spectra
@@ -22,8 +22,7 @@ def assert_scalars_match(got, table, bb=5e-3):
     ell, errors = errors_against(got, table)
     for name in ("tt", "ee", "te"):
         assert np.all(np.abs(errors[name]) < np.where(ell < 30, 3e-3, 1e-3)), name
-    # Below l = 10 CAMB's lensed BB is approximate: see lensing/test_lensing.py.
-    assert np.abs(errors["bb"][ell >= 10]).max() < bb
+    assert np.abs(errors["bb"]).max() < bb
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -59,6 +58,14 @@ def test_the_fast_preset_and_check_accuracy(reference, monkeypatch):
     for name, limit in dict(tt=5e-3, ee=5e-3, te=5e-3, bb=2e-2).items():
         assert np.abs(errors[name]).max() < limit
         assert 1e-5 < changes[name] < limit
+
+
+def test_the_highest_l_max_against_camb(reference):
+    got, want = Model(l_max=5000)(Cosmology()), reference["damping/lensed"]
+    sampled = jax.tree.map(lambda x: x[HIGH_ELL], got)
+    for name, error in relative_errors(sampled, Spectra(*want.T)).items():
+        assert np.abs(error).max() < 5e-3, name
+    np.testing.assert_allclose(sampled.pp, reference["damping/pp"], rtol=5e-3)
 
 
 def test_a_low_l_max_agrees_where_it_overlaps(spectra):

@@ -35,10 +35,13 @@ class Transfer(eqx.Module):
 
     def integrate(self, primordial: Callable[[Array], Array]) -> Float[Array, "4 ell"]:
         """TT, EE, BB and TE."""
-        weights, t, e, b = (self.weights * primordial(self.k))[:, None], self.t, self.e, self.b
-        bb = jnp.zeros(len(self.ell)) if b is None else jnp.sum(weights * b * b, axis=0)
-        tt, ee, te = (jnp.sum(weights * x * y, axis=0) for x, y in ((t, t), (e, e), (t, e)))
-        cl = jnp.stack([tt, ee, bb, te])
+        weights = (self.weights * primordial(self.k))[:, None]
+
+        def power(x: Array, y: Array) -> Array:
+            return jnp.sum(weights * (x * y), axis=0)  # one pass; a matrix product takes two
+
+        bb = jnp.zeros(len(self.ell)) if self.b is None else power(self.b, self.b)
+        cl = jnp.stack([power(self.t, self.t), power(self.e, self.e), bb, power(self.t, self.e)])
         if (late := self.remainder) is None:
             return cl
         spline = multipole_spline(late.ell, self.ell[-1], power=2)[np.array(self.ell)]

@@ -12,7 +12,16 @@ sys.path[:0] = [str(HERE.parent), str(HERE.parents[1] / "benchmarks")]
 
 from converged_camb import converged, ripples  # noqa: E402
 from peers import camb_settings, camb_spectra  # noqa: E402
-from reference_cases import CASES, DIFFERENCES, EARLY_REIONIZATION, ELL, Z_RECOMBINATION, K, Z  # noqa: E402
+from reference_cases import (  # noqa: E402
+    CASES,
+    DIFFERENCES,
+    EARLY_REIONIZATION,
+    ELL,
+    HIGH_ELL,
+    Z_RECOMBINATION,
+    K,
+    Z,
+)
 
 
 def thinned(results):
@@ -51,6 +60,8 @@ if __name__ == "__main__":
         name: thinned(converged(case, boost=1.5)) | matter(case) for name, case in CASES.items()
     }
     groups["halofit"] = thinned(converged({}, halofit=True, boost=1.5))
+    damping = converged(CASES["planck"], l_max=5000, boost=1.5)
+    groups["damping"] = {name: damping[name][HIGH_ELL] for name in ("lensed", "pp")}
     groups["early"] = thinned(ripples(EARLY_REIONIZATION))
     groups |= {name: slopes(name, *at) for name, at in DIFFERENCES.items()}
     flat = {f"{group}/{key}": x for group, found in groups.items() for key, x in found.items()}
