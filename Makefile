@@ -11,7 +11,7 @@ demo: $(VENV)/.with-demo
 	$(BIN)/jaxcmb derivatives --set r=0.01 --output output/derivatives.txt --plot output/derivatives.png
 
 test: check wheel
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 check: $(VENV)/.with-test
 	$(BIN)/ruff check .

@@ -1,6 +1,8 @@
 """Writes the tables of docs/accuracy.md, between its markers, and draws docs/accuracy.png.
 
-python benchmarks/accuracy.py [SECTION ...]     # presets, damping, features, tensors, accurate, wide
+    python benchmarks/accuracy.py [SECTION ...]
+
+The sections are presets, damping, features, tensors, accurate and wide.
 """
 
 import re

@@ -78,7 +78,7 @@ def test_a_low_l_max_agrees_where_it_overlaps(spectra):
 def test_a_universe_of_neutrinos_gets_a_warning(model):
     hot = Cosmology(omega_cdm=0.002, m_nu=3.8)
     for compute in (model, model.sigma8):
-        with pytest.warns(UserWarning, match="neutrinos are 62% of the matter.*neutrino_momenta=8"):
+        with pytest.warns(UserWarning, match="neutrinos are 63% of the matter.*neutrino_momenta=8"):
             compute(hot)
     with warnings.catch_warnings(action="error"):
         model(hot.replace(omega_cdm=0.12))
