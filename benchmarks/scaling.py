@@ -23,7 +23,7 @@ import jaxcmb
 MODEL, COSMO = jaxcmb.Model(), jaxcmb.Cosmology(r=0.05)
 NAMES = ("omega_b", "omega_cdm", "h", "tau_reio", "A_s", "n_s", "m_nu", "r")
 POINT = np.array([getattr(COSMO, name) for name in NAMES])
-TURNS = {"hessian": 1, "map-100": 1, "vmap-10": 3, "command-line": 3}
+TURNS = {"hessian": 1, "vmap-100": 1, "map-100": 1, "command-line": 3}
 
 
 def spectra_at(x: jax.Array) -> jaxcmb.Spectra:
@@ -54,6 +54,7 @@ JOBS: dict[str, Callable[[], Any]] = {
     "jacfwd": lambda: jax.jacfwd(spectra_at)(POINT),
     "hessian": lambda: jax.hessian(scalar_at)(POINT[:7]),
     "vmap-10": lambda: jax.vmap(tt_at)(np.linspace(0.6, 0.75, 10)),
+    "vmap-100": lambda: jax.vmap(tt_at)(np.linspace(0.6, 0.75, 100)),
     "map-100": lambda: jax.lax.map(tt_at, np.linspace(0.6, 0.75, 100)),
     "command-line": command_line,
 }

@@ -1,6 +1,6 @@
 """jaxcmb beside CAMB and CLASS, turn by turn in one run. It draws docs/speed.png.
 
-    python benchmarks/speed.py [--device gpu] [--no-lensing] [--turns 5]
+    python benchmarks/speed.py [--device gpu] [--no-lensing] [--turns 7]
 
 Run it on a quiet machine. One "CAMB call" is CAMB at its default accuracy, with tensors, and with
 the k range for linear lensing that a 0.5% potential to l = 2500 needs (lens_potential_accuracy=4).
@@ -76,8 +76,11 @@ def stage_times(model: jaxcmb.Model, turns: int) -> str:
             transfers, n_s=0.96
         ),
     }
-    warm = take_turns(jobs, 4 * turns)[1]
-    return table([["stage", "ms"], *([name, f"{1e3 * x:.1f}"] for name, x in warm.items())])
+    warm = take_turns(jobs | {"the whole call": lambda _: model(cosmo)}, 4 * turns)[1]
+    rows = (
+        [name, f"{1e3 * x:.1f}", f"{x / warm['the whole call']:.3f}"] for name, x in warm.items()
+    )
+    return table([["stage", "ms", "share"], *rows])
 
 
 def draw(warm: dict[str, float], names: list[str], path: Path) -> None:
@@ -94,7 +97,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--device", default="cpu", help="JAX's platform: cpu, gpu or tpu")
     parser.add_argument("--lensing", action=argparse.BooleanOptionalAction, default=True)
-    parser.add_argument("--turns", type=int, default=5)
+    parser.add_argument("--turns", type=int, default=7)
     arguments = parser.parse_args()
     jax.config.update("jax_platforms", {"gpu": "cuda"}.get(arguments.device, arguments.device))
     jax.config.update("jax_enable_compilation_cache", False)

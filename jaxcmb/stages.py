@@ -18,6 +18,7 @@ from .lensing.potential import Potential
 from .matter.growth import Growth
 from .matter.halofit import halofit_boost
 from .matter.power import linear_variance, sigma
+from .numerics.looping import one_at_a_time
 from .numerics.multipoles import multipole_spline
 from .perturbations.evolve import Evolution, evolve
 from .perturbations.modes import Modes
@@ -53,16 +54,22 @@ def matter_evolution(history: History, precision: Precision) -> Evolution:
 def scalar_transfers(
     history: History, modes: Modes, precision: Precision
 ) -> tuple[Transfer, Potential | None]:
-    perturbations = evolve(ScalarEquations, history, modes)
-    sources = scalar_sources(perturbations, history)
-    potential = Potential(perturbations, sources, history, precision) if modes.matter else None
-    return scalar_transfer(perturbations, sources, history), potential
+    def solve(history: History) -> tuple[Transfer, Potential | None]:
+        perturbations = evolve(ScalarEquations, history, modes)
+        sources = scalar_sources(perturbations, history)
+        potential = Potential(perturbations, sources, history, precision) if modes.matter else None
+        return scalar_transfer(perturbations, sources, history), potential
+
+    return one_at_a_time(solve, history)
 
 
 @eqx.filter_jit
 def tensor_transfers(history: History, modes: Modes) -> Transfer:
-    sources = tensor_sources(evolve(TensorEquations, history, modes), history)
-    return tensor_transfer(sources, history, modes)
+    def solve(history: History) -> Transfer:
+        sources = tensor_sources(evolve(TensorEquations, history, modes), history)
+        return tensor_transfer(sources, history, modes)
+
+    return one_at_a_time(solve, history)
 
 
 @eqx.filter_jit

@@ -1,0 +1,19 @@
+"""A vmap that loops on a CPU, where one item fits the cache and a batch does not."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+
+T = TypeVar("T")
+
+
+def one_at_a_time(function: Callable[[Any], T], arrays: Any) -> T:
+    """`function(arrays)`. Its derivatives are batched as usual, since they share the solve."""
+    if jax.default_backend() != "cpu":
+        return function(arrays)
+    traced_once = jax.jit(function)
+    looping = eqx.filter_custom_jvp(jax.custom_batching.sequential_vmap(traced_once))
+    looping.def_jvp(lambda primals, tangents: eqx.filter_jvp(traced_once, primals, tangents))
+    return looping(arrays)
