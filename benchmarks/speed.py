@@ -42,8 +42,8 @@ def codes(lensing: bool) -> dict[str, Code]:
     gradient = jax.jit(jax.value_and_grad(loss))
     found: dict[str, Code] = {
         "jaxcmb": lambda case: default(jaxcmb.Cosmology(**case)),
-        "jaxcmb, value and gradient": lambda case: gradient(jaxcmb.Cosmology(**case)),
         "jaxcmb, fast": lambda case: fast(jaxcmb.Cosmology(**case)),
+        "jaxcmb, value and gradient": lambda case: gradient(jaxcmb.Cosmology(**case)),
         "CAMB": camb(4),
     }
     if lensing:
@@ -63,7 +63,7 @@ def error_columns(result: Any, want: Results, part: str) -> list[str]:
 
 
 def stage_times(model: jaxcmb.Model, turns: int) -> str:
-    cosmo = jaxcmb.Cosmology(**CASE)
+    cosmo, fast = jaxcmb.Cosmology(**CASE), jaxcmb.Model(lensing=model.lensing, precision="fast")
     history, transfers = model.history(cosmo), model.transfers(cosmo)
     scalar = history, model._scalar_modes, model._precision
     jobs = {
@@ -75,8 +75,10 @@ def stage_times(model: jaxcmb.Model, turns: int) -> str:
         "k integral and lensing (from_transfers)": lambda _: model.from_transfers(
             transfers, n_s=0.96
         ),
+        "the whole call": lambda _: model(cosmo),
+        'the whole call, "fast"': lambda _: fast(cosmo),
     }
-    warm = take_turns(jobs | {"the whole call": lambda _: model(cosmo)}, 4 * turns)[1]
+    warm = take_turns(jobs, 4 * turns)[1]
     rows = (
         [name, f"{1e3 * x:.1f}", f"{x / warm['the whole call']:.3f}"] for name, x in warm.items()
     )
