@@ -29,7 +29,7 @@ from .plan import lensing_angles, power_modes
 from .precision import Precision
 from .primordial import scalar_power, tensor_power
 from .projection.transfer import Transfer, scalar_transfer, tensor_transfer
-from .spectra import COLUMNS, Spectra
+from .spectra import Spectra
 from .thermal import History
 
 
@@ -107,7 +107,8 @@ def spectra(
 
 
 def _from_rows(rows: Float[Array, "4 ell"], **rest: Any) -> Spectra:
-    return Spectra(**dict(zip(COLUMNS, rows)), **rest)
+    tt, ee, bb, te = rows
+    return Spectra(tt, ee, bb, te, **rest)
 
 
 @eqx.filter_jit

@@ -29,7 +29,8 @@ def wigner_d(
 def wigner_d_at(l: StaticArray, m: StaticArray, n: StaticArray, theta: ArrayLike) -> Array:
     """d^l_{mn}(theta) at an `l` that broadcasts with the rest, without storing the lower ones."""
     # Rounded up, so that neighbouring multipoles share a compilation.
-    return _prepare(int(np.max(l, initial=0)) | 15, np.asarray(l), m, n, theta)
+    wanted = np.asarray(l)
+    return _prepare(int(wanted.max(initial=0)) | 15, wanted, m, n, theta)
 
 
 def _prepare(
