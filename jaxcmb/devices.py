@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-# For JAX 0.10 alone: later releases dropped the first flag, and an unknown one ends the process.
+# For JAX 0.10 alone: 0.12 has dropped the first flag, and an unknown one ends the process.
 _COMPILER_FLAGS = {
     # The older code generator takes half the time and memory for our thousands of small kernels.
     "--xla_cpu_use_fusion_emitters": "false",

@@ -3,14 +3,15 @@
 import re
 from pathlib import Path
 
+import jax
 import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+def blocks(page, fence="python"):
+    return re.findall(rf"^```{fence}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
@@ -20,6 +21,17 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     for block in blocks(page):
         exec(compile(block, page.name, "exec"), names)
     assert len(names) > 1
+
+
+def test_the_map_over_cosmologies_traces(model, cosmo):
+    """Running it would compile the solver once more."""
+
+    def run():
+        names = dict(jax=jax, jnp=jax.numpy, model=model, cosmo=cosmo)
+        exec(blocks(ROOT / "docs" / "api.md", "py")[0], names)
+        return names["tt"]
+
+    assert jax.eval_shape(run).shape == (100, 2501)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

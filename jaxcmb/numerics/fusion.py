@@ -1,4 +1,4 @@
-"""Tells XLA's CPU compiler which intermediate results to compute only once."""
+"""Two linear operations that steer what XLA's CPU compiler puts into one kernel."""
 
 from typing import Any
 
