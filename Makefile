@@ -10,7 +10,8 @@ demo: $(VENV)/.with-demo
 	$(BIN)/jaxcmb spectra --set r=0.01 --output output/spectra.txt --plot output/spectra.png
 	$(BIN)/jaxcmb derivatives --set r=0.01 --output output/derivatives.txt --plot output/derivatives.png
 
-test: check wheel
+test:
+	$(MAKE) -j 2 check wheel
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 check: $(VENV)/.with-test
@@ -19,10 +20,10 @@ check: $(VENV)/.with-test
 	$(BIN)/mypy
 
 # The built wheel runs in a clean environment, away from the checkout.
-wheel: $(VENV)/.with-test
+wheel:
 	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && \
-	$(BIN)/pip wheel --quiet --no-deps --wheel-dir "$$scratch" . && \
-	$(PYTHON) -m venv "$$scratch/env" && cd "$$scratch" && \
+	$(PYTHON) -m venv "$$scratch/env" && \
+	"$$scratch/env/bin/pip" wheel --quiet --no-deps --wheel-dir "$$scratch" . && cd "$$scratch" && \
 	env/bin/pip install --quiet --no-compile jaxcmb-*.whl && \
 	ls env/lib/*/site-packages/jaxcmb/py.typed && \
 	JAX_COMPILATION_CACHE_DIR="$${JAX_COMPILATION_CACHE_DIR:-$(CURDIR)/.cache/jax}" \
