@@ -106,10 +106,11 @@ def tensors() -> str:
     farther = base.replace(tensor=base.tensor.replace(steps=400, x_margin=8000))
     want = as_tables(jaxcmb.Model(precision=farther)(cosmo))
     share = want["tensor"][2:, 2] / want["lensed"][2:, 2]
+    models = {name: jaxcmb.Model(precision=name) for name in ("default", "high")}
+    by_preset = {name: errors(as_tables(model(cosmo)), want) for name, model in models.items()}
     rows = [["l", "precision", "TT", "EE", "BB", "tensor BB over lensing BB"]]
     for first, last in ((1001, 1500), (1501, 2000), (2001, 2500)):
-        for name in ("default", "high"):
-            found = errors(as_tables(jaxcmb.Model(precision=name)(cosmo)), want)
+        for name, found in by_preset.items():
             worst = (np.abs(found["tensor", x][first : last + 1]).max() for x in ("tt", "ee", "bb"))
             figures = *(f"{100 * x:.1f}" for x in worst), percent(share[first - 2 : last - 1].max())
             rows.append([f"{first} to {last}", name, *figures])

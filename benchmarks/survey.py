@@ -27,8 +27,9 @@ def accurate_range(count: int) -> str:
     cases = [
         (jaxcmb.Cosmology(**case), converged(case, boost=1.5)) for case in draw(ACCURATE, count)
     ]
+    trusted = computed_multipoles(1.5)
     found, fast = (
-        [largest(errors(as_tables(model(c)), want), computed_multipoles(1.5)) for c, want in cases]
+        [largest(errors(as_tables(model(c)), want), trusted) for c, want in cases]
         for model in (MODEL, jaxcmb.Model(precision="fast"))
     )
     head = ["spectrum and l", "target, %", "median, %", "worst, %", f"over, of {count}"]

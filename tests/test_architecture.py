@@ -8,7 +8,7 @@ import jaxcmb
 PACKAGE = Path(jaxcmb.__file__).parent
 ORDER = """constants errors atomic progress devices numerics relics precision cosmology spectra
     accuracy arguments primordial species background thermal perturbations projection matter lensing
-    plan stages jacobian model interop output sky batch inference cli __main__ __init__"""
+    plan stages jacobian model interop sky output batch inference cli __main__ __init__"""
 
 
 def imported_layers(path):
