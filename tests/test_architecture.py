@@ -6,8 +6,8 @@ from pathlib import Path
 import jaxcmb
 
 PACKAGE = Path(jaxcmb.__file__).parent
-ORDER = """constants errors fields numerics precision species cosmology spectra primordial thermal
-    perturbations projection matter lensing physics models model parameters output
+ORDER = """constants errors fields numerics programs precision species cosmology spectra primordial
+    thermal perturbations projection matter lensing physics models model parameters output
     interop sky batch likelihoods inference cli __main__ __init__"""
 
 

@@ -2,16 +2,13 @@
 
 import argparse
 import importlib
-import os
 import sys
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
-
-import jax
 
 from .. import __version__
 from ..numerics.devices import use_cpu_cores
+from ..programs import notices
 
 COMMANDS = {
     "spectra": "compute the CMB spectra of one cosmology",
@@ -22,6 +19,7 @@ COMMANDS = {
     "fit": "find the best fit to real data",
     "sample": "sample the posterior of real data",
     "sky": "simulate a T, Q, U map",
+    "cache": "show or clear the compiled programs that are kept on disk",
 }
 
 
@@ -38,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             command.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)
     use_cpu_cores()
-    _keep_compiled_programs()
+    notices.quiet.set(getattr(arguments, "quiet", False))
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _report("warning", message)
@@ -52,11 +50,3 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _report(kind: str, message: object) -> None:
     print(f"jaxcmb: {kind}: {message}", file=sys.stderr)
-
-
-def _keep_compiled_programs() -> None:
-    """Uses JAX_COMPILATION_CACHE_DIR if it is set, else a folder in the user's cache."""
-    if not jax.config.values["jax_compilation_cache_dir"]:
-        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        jax.config.update("jax_compilation_cache_dir", str(home / "jaxcmb"))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from ..likelihoods.base import AbstractLikelihood, Joint
+from ..programs import stored
 from .coordinates import Coordinates, Vector
 from .forecasts.fisher_matrix import Fisher
 from .posterior import log_posterior
@@ -116,7 +116,7 @@ def _parts(likelihood: AbstractLikelihood) -> list[AbstractLikelihood]:
     return [leaf for part in likelihood.parts for leaf in _parts(part)]
 
 
-@eqx.filter_jit
+@stored("the slope of the posterior")
 def _expand(
     likelihood: AbstractLikelihood, coordinates: Coordinates, linear: Linear
 ) -> tuple[Array, ...]:
@@ -147,7 +147,7 @@ def _expand(
     return value, gradient, slopes.T @ slopes, -jax.jacfwd(jax.jacfwd(rest))(origin)
 
 
-@eqx.filter_jit
+@stored("the curvature of the posterior")
 def _hessian(likelihood: AbstractLikelihood, coordinates: Coordinates, linear: Linear) -> Array:
     """Without the Gaussian priors, and as if the predictions were linear."""
 

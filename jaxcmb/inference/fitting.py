@@ -5,16 +5,16 @@ import functools
 import warnings
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import numpy as np
 import optax
-import scipy.optimize
+import scipy
 
 from ..likelihoods.base import AbstractLikelihood
 from ..likelihoods.predictions import Predictions
 from ..output.progress import progress_bar, status
 from ..parameters.space import ParameterSpace
+from ..programs import stored
 from .best_fit import Fit
 from .coordinates import Coordinates
 from .curvature import Quadratic, expand, true_curvature
@@ -127,7 +127,7 @@ def descend(
     return Peak(linear, here, distance, steps)
 
 
-@eqx.filter_jit
+@stored("chi2")
 def _chi2(
     likelihood: AbstractLikelihood, predictions: Predictions, nuisance: dict[str, Any]
 ) -> dict[str, Any]:

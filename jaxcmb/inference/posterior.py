@@ -13,6 +13,7 @@ from ..errors import is_traced
 from ..likelihoods.base import AbstractLikelihood
 from ..likelihoods.predictions import Predictions
 from ..parameters.space import ParameterSpace
+from ..programs import stored
 from .coordinates import Coordinates, Vector
 
 
@@ -76,10 +77,10 @@ class Posterior(eqx.Module):
 
 # What comes before and after the model is compiled apart from it, so that the solver's compiled
 # derivatives serve every likelihood and every naming of the parameters.
-_cosmology = eqx.filter_jit(Coordinates.cosmology)
+_cosmology = stored("the change of parameters")(Coordinates.cosmology)
 
 
-@eqx.filter_jit
+@stored("the posterior")
 def log_posterior(
     likelihood: AbstractLikelihood, coordinates: Coordinates, predictions: Predictions, x: Vector
 ) -> Float[Array, ""]:

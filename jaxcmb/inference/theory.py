@@ -17,6 +17,7 @@ from ..likelihoods.base import AbstractLikelihood
 from ..likelihoods.predictions import Distances, Predictions, distances_of
 from ..model import Model
 from ..model.stages import Transfers
+from ..programs import stored
 from ..spectra import Spectra
 from ..thermal import History
 from .coordinates import Coordinates, Vector
@@ -154,7 +155,7 @@ def _field_slopes(
     return {name: in_x[name] + in_h[name] * of_h for name in fields}
 
 
-@eqx.filter_jit
+@stored("the change of parameters")
 def _explicit_slopes(coordinates: Coordinates, fields: tuple[str, ...], x: Vector, h: Any) -> Any:
     """Of the fields in `x`, and in an `h` that takes the angle's place."""
 

@@ -11,8 +11,8 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Array, Float
-from scipy.interpolate import CubicSpline
 
 from ..parameters.space import Parameter
 from ..spectra import Spectra
@@ -41,8 +41,12 @@ class Curves(eqx.Module):
         self.knots = (
             low[:, None] + np.outer(high - low, 1 - np.cos(np.linspace(0, np.pi, KNOTS))) / 2
         )
-        values = [CubicSpline(*table)(at) for *table, at in zip(x.T, y.T, self.knots)]
-        self.coefficients = np.array([CubicSpline(*one).c.T for one in zip(self.knots, values)])
+        values = [
+            scipy.interpolate.CubicSpline(*table)(at) for *table, at in zip(x.T, y.T, self.knots)
+        ]
+        self.coefficients = np.array(
+            [scipy.interpolate.CubicSpline(*one).c.T for one in zip(self.knots, values)]
+        )
 
     def covers(self, x: PerL) -> Array:
         return jnp.all((x >= self.knots[:, 0]) & (x <= self.knots[:, -1]))

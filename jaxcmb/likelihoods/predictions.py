@@ -6,6 +6,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..programs import stored
 from ..spectra import Spectra
 from ..thermal import History
 
@@ -47,7 +48,7 @@ class Panel(NamedTuple):
     curves: tuple[tuple[str, Any, Any], ...] = ()
 
 
-@eqx.filter_jit
+@stored("the distances")
 def distances_of(history: History, z: tuple[float, ...]) -> Distances:
     at: Any = np.array(z)
     return Distances(history.transverse_distance(at), history.hubble(at), history.r_drag, z)

@@ -3,7 +3,6 @@
 import warnings
 from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -13,6 +12,7 @@ from ..errors import is_traced
 from ..numerics.multipoles import spline_at
 from ..numerics.static import static_table
 from ..primordial import scalar_covariance, tensor_covariance
+from ..programs import stored
 from ..thermal import History
 
 _LIMIT = 3e-3  # on the error of the spline between multipoles
@@ -48,7 +48,7 @@ def warn_if_unresolved(
             return
 
 
-@eqx.filter_jit
+@stored("the test for features")
 def _autospectra(kind: str, cosmo: Cosmology, history: History, x: Any) -> Float[Array, "mode x"]:
     """Times the ripples of the transfer functions, with which a feature beats."""
     k, horizon = x / history.chi_star, history.r_star if kind == "scalar" else history.tau_star

@@ -20,6 +20,7 @@ from ..numerics.devices import ordinary
 from ..perturbations.evolve import Evolution
 from ..perturbations.scalar import ScalarEquations
 from ..precision import Precision
+from ..programs import stored
 from ..thermal import History, solve_history
 from . import stages
 from .arguments import refuse_if_not_finite, warn_if_feedback_is_idle, with_primordial, within
@@ -144,7 +145,7 @@ def _pair(of: Any) -> tuple[str, str]:
     return names[0], names[1]
 
 
-@eqx.filter_jit
+@stored("the matter spectrum")
 def _power(matter: Matter, k: Array, z: Array, of: tuple[str, str], fit: str | None) -> Array:
     growth, cosmo = matter._growth(z, *of, "matter"), matter.cosmo
     x = k * growth.chi_star
@@ -152,14 +153,14 @@ def _power(matter: Matter, k: Array, z: Array, of: tuple[str, str], fit: str | N
     return nan_unless(enforce(requirements(cosmo)), 2 * jnp.pi**2 / k**3 * variance)
 
 
-@eqx.filter_jit
+@stored("the variance of matter")
 def _sigma(matter: Matter, radii: Array, z: Array, of: tuple[str, str]) -> Array:
     variance = variance_in_spheres(matter._growth(z, *of), matter.cosmo, radii, of)
     sigma = jnp.sign(variance) * jnp.sqrt(jnp.abs(variance))
     return nan_unless(enforce(requirements(matter.cosmo)), sigma)
 
 
-@eqx.filter_jit
+@stored("the growth rate")
 def _growth_rate(matter: Matter, z: Array, of: tuple[str, str]) -> Array:
     radius = jnp.atleast_1d(8 / matter.cosmo.h)
     sigma, slope = jax.jvp(lambda z: _sigma(matter, radius, z, of)[:, 0], (z,), (-(1 + z),))

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 import equinox as eqx
-import jax
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -16,9 +15,9 @@ from ..numerics.devices import ordinary
 from ..perturbations.geometry import within_reach
 from ..perturbations.modes import Modes
 from ..perturbations.scalar import ScalarEquations
-from ..perturbations.sources import scalar_sources, tensor_sources
 from ..perturbations.tensor import TensorEquations
 from ..precision import Precision, as_precision
+from ..programs import side_by_side
 from ..spectra import Spectra
 from ..thermal import History, solve_history
 from . import plan, stages
@@ -79,6 +78,7 @@ class Model(eqx.Module):
         or an array indexed by l whose last value also holds beyond its end. `.pp` stays whole.
         """
         residual = self._residual(residual_lensing)
+        side_by_side(Model.__call__, self, cosmo, residual_lensing)
         transfers = self.transfers(cosmo)  # background -> thermal -> perturbations -> projection
         return self._spectra(cosmo, transfers, *residual)  # k integral -> lensing -> Spectra
 
@@ -90,6 +90,7 @@ class Model(eqx.Module):
 
     def transfers(self, cosmo: Cosmology) -> Transfers:
         """Nearly all of the work: history, perturbations, sources and their projection."""
+        side_by_side(Model.transfers, self, cosmo)
         history = self._solvable(cosmo)
         if self.lensing:
             warn_if_neutrinos_dominate(cosmo, self._precision)
@@ -140,8 +141,8 @@ class Model(eqx.Module):
         """The line-of-sight `Sources` of scalar and of tensor modes."""
         history, (scalar, tensor) = self.history(cosmo), self.perturbations(cosmo)
         return Pair(
-            jax.jit(scalar_sources)(scalar, history),
-            tensor and jax.jit(tensor_sources)(tensor, history),
+            stages.scalar_sources_of(scalar, history),
+            tensor and stages.tensor_sources_of(tensor, history),
         )
 
     def matter(self, cosmo: Cosmology) -> Matter:

@@ -23,6 +23,7 @@ from ..perturbations.scalar import ScalarEquations
 from ..perturbations.sources import scalar_sources, tensor_sources
 from ..perturbations.tensor import TensorEquations
 from ..precision import Precision
+from ..programs import stored
 from ..projection.curved import curved_transfer
 from ..projection.doppler import LateDoppler
 from ..projection.quadrature import Spectrum
@@ -45,14 +46,16 @@ class Transfers(eqx.Module):
     history: History
 
 
-evolution = eqx.filter_jit(evolve)
+evolution = stored("the perturbations")(evolve)
+scalar_sources_of = stored("the scalar sources")(scalar_sources)
+tensor_sources_of = stored("the tensor sources")(tensor_sources)
 
 
 def _project(history: History) -> Callable[..., Any]:
     return flat_transfer if history.background.curvature is None else curved_transfer
 
 
-@eqx.filter_jit
+@stored("the scalar modes")
 def scalar_transfers(
     history: History, modes: Modes, precision: Precision
 ) -> tuple[Transfer, Potential | None]:
@@ -69,7 +72,7 @@ def scalar_transfers(
     return one_at_a_time(solve, history)
 
 
-@eqx.filter_jit
+@stored("the tensor modes")
 def tensor_transfers(history: History, modes: Modes) -> Transfer:
     def solve(history: History) -> Transfer:
         waves = evolve(TensorEquations, history, modes)
@@ -79,7 +82,7 @@ def tensor_transfers(history: History, modes: Modes) -> Transfer:
     return one_at_a_time(solve, history)
 
 
-@eqx.filter_jit
+@stored("the spectra", whole_gradient=True)
 def spectra(
     cosmo: Cosmology,
     scalar: Transfer,

@@ -10,11 +10,9 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-import scipy.special
+import scipy
 from jax.scipy.special import erfc
 from jaxtyping import Array, Float
-from scipy.integrate import cumulative_simpson
-from scipy.interpolate import CubicSpline
 
 from .interpolation import Hermite, running_integral
 
@@ -63,7 +61,7 @@ class MovingGrid(eqx.Module):
         log_x = jnp.linspace(jnp.log(start), jnp.log(stop), samples)
         count = running_integral(lambda log_x: density(jnp.exp(log_x)), log_x)
         scale = steps / count.y[-1]
-        self._index = Hermite(log_x, scale * count.y, scale * count.slope)
+        self._index = Hermite(log_x, scale * count.y, scale * count.slope, even=True)
         inner = jnp.exp(self._index.inverse()(jnp.arange(1.0, steps)))
         self.nodes = jnp.hstack([start, inner, stop])
         self.spacing = self.nodes / (scale * density(self.nodes))
@@ -84,10 +82,12 @@ class FixedGrid:
         self, start: float, stop: float, density: Callable[[np.ndarray], np.ndarray]
     ) -> None:
         log_x = np.linspace(np.log(start), np.log(stop), 2001)
-        count = cumulative_simpson(density(np.exp(log_x)), x=log_x, initial=0)
+        count = scipy.integrate.cumulative_simpson(density(np.exp(log_x)), x=log_x, initial=0)
         steps = int(np.ceil(count[-1]))
-        self._index = CubicSpline(log_x, count * steps / count[-1])
-        self.nodes = np.exp(CubicSpline(self._index(log_x), log_x)(np.arange(steps + 1)))
+        self._index = scipy.interpolate.CubicSpline(log_x, count * steps / count[-1])
+        self.nodes = np.exp(
+            scipy.interpolate.CubicSpline(self._index(log_x), log_x)(np.arange(steps + 1))
+        )
         self.weights = self.nodes / self._index(np.log(self.nodes), 1)
 
     def __len__(self) -> int:
@@ -98,4 +98,4 @@ class FixedGrid:
         if isinstance(x, np.ndarray):
             return self._index(np.log(x))
         log_x = self._index.x
-        return Hermite(log_x, self._index(log_x), self._index(log_x, 1))(jnp.log(x))
+        return Hermite(log_x, self._index(log_x), self._index(log_x, 1), even=True)(jnp.log(x))

@@ -1,14 +1,18 @@
 """Smooth interpolation and running integrals."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from .polynomials import horner
+
+_INSIDE: dict[str, Any] = dict(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def cubic(t: Array, length: Any, y0: Array, y1: Array, slope0: Array, slope1: Array) -> Array:
@@ -19,19 +23,33 @@ def cubic(t: Array, length: Any, y0: Array, y1: Array, slope0: Array, slope1: Ar
 
 
 class Hermite(eqx.Module):
-    """The piecewise cubic with given values and slopes at increasing `x`, constant beyond them."""
+    """The piecewise cubic with given values and slopes at increasing `x`, constant beyond them.
+
+    If the `x` are `even`ly spaced, it needs no search.
+    """
 
     x: Float[Array, " n"]
     y: Float[Array, " n"]
     slope: Float[Array, " n"]
+    even: bool = eqx.field(default=False, static=True)
 
     def __call__(self, x: Any) -> Array:
         x = jnp.where(x < self.x[0], self.x[0], jnp.where(x > self.x[-1], self.x[-1], x))
-        i = jnp.clip(jnp.searchsorted(self.x, x, side="right"), 1, len(self.x) - 1)
+        i = jnp.clip(self._interval(*jax.lax.stop_gradient((self.x, x))), 0, len(self.x) - 2)
         nodes = jnp.stack([self.x, self.y, self.slope], axis=-1)
-        rows = jnp.concatenate([nodes[:-1], nodes[1:]], axis=-1)[i - 1]
+        rows = jnp.concatenate([nodes[:-1], nodes[1:]], axis=-1).at[i].get(**_INSIDE)
         x0, y0, slope0, x1, y1, slope1 = jnp.moveaxis(rows, -1, 0)
         return cubic((x - x0) / (x1 - x0), x1 - x0, y0, y1, slope0, slope1)
+
+    def _interval(self, nodes: Array, x: Array) -> Array:
+        if self.even:
+            return ((x - nodes[0]) / (nodes[-1] - nodes[0]) * (len(nodes) - 1)).astype(jnp.int32)
+        # Two rounds of comparisons compile to two kernels, where a bisection takes a loop of six.
+        width = math.isqrt(len(nodes) - 1) + 1
+        rows = jnp.pad(nodes, (0, -len(nodes) % width), constant_values=np.inf).reshape(-1, width)
+        row = jnp.sum(rows[1:, 0] <= x[..., None], axis=-1, dtype=jnp.int32)
+        later = rows.at[row].get(**_INSIDE)[..., 1:]
+        return width * row + jnp.sum(later <= x[..., None], axis=-1, dtype=jnp.int32)
 
     def inverse(self) -> "Hermite":
         """The inverse of an increasing function."""
@@ -48,7 +66,8 @@ def running_integral(f: Callable[[Any], Array], x: Any, start: Any = 0.0) -> Her
     values = f(jnp.asarray(simpson_points(x)))
     ends, middles = values[: len(x)], values[len(x) :]
     pieces = (ends[:-1] + 4 * middles + ends[1:]) * jnp.diff(x) / 6
-    return Hermite(jnp.asarray(x), start + jnp.append(0, jnp.cumsum(pieces)), ends)
+    even = isinstance(x, np.ndarray) and np.allclose(np.diff(x), x[1] - x[0], rtol=1e-9, atol=0)
+    return Hermite(jnp.asarray(x), start + jnp.append(0, jnp.cumsum(pieces)), ends, even)
 
 
 def lagrange_weights(position: Any, size: int, points: int) -> tuple[Any, Any]:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import BSpline, make_interp_spline
+import scipy
 
 from .static import static_table
 
@@ -37,7 +37,11 @@ def spline_at(nodes: tuple[int, ...], l: np.ndarray, power: int = 1) -> np.ndarr
 def spline_factors(nodes: tuple[int, ...], l: np.ndarray, power: int = 1) -> tuple[Any, np.ndarray]:
     """`spline_at` as a sparse matrix times a small square one."""
     known = np.array(nodes, float)
-    spline = make_interp_spline(np.log(known), np.diag((known * (known + 1)) ** power), _DEGREE)
-    basis = BSpline.design_matrix(np.log(l.clip(known[0], known[-1])), spline.t, _DEGREE)
+    spline = scipy.interpolate.make_interp_spline(
+        np.log(known), np.diag((known * (known + 1)) ** power), _DEGREE
+    )
+    basis = scipy.interpolate.BSpline.design_matrix(
+        np.log(l.clip(known[0], known[-1])), spline.t, _DEGREE
+    )
     scale = (l <= known[-1] + 1e-6) / (l * (l + 1)) ** power
     return basis.multiply(scale[:, None]).tocsr(), spline.c

@@ -1,11 +1,10 @@
-"""A stiff diffrax solver for equations that can solve their own implicit stages."""
+"""A stiff solver for equations that can solve their own implicit stages."""
 
 import abc
 import functools
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
-import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -118,45 +117,24 @@ class Slope(NamedTuple):
     run: Array
 
 
-class ExactStages(diffrax.AbstractSolver):
-    """Steps `diffrax.ODETerm(equations)`, leaving each stage to `equations.solve_stage`.
+def step(
+    equations: AbstractStiffEquations, length: Any, y0: Array, slope: Slope, stages: Columns
+) -> tuple[Array, Slope]:
+    """One step. `stages` holds the coefficients at its `stage_times`."""
+    g = _DIAGONAL * length
 
-    `args` is None, or the coefficients at `stage_times` if they are tabulated already.
-    """
+    @functools.partial(jax.checkpoint, prevent_cse=False, policy=_KEEP_STAGES)
+    def stage(known: Array, row: PyTree) -> tuple[Array, None]:
+        i, weights, now = row
+        y = _stage((equations, now, g), weighted_rows(weights, known).reshape(y0.shape))
+        return jax.lax.dynamic_update_index_in_dim(known, y.ravel(), i, 0), None
 
-    term_structure: ClassVar = diffrax.ODETerm
-    interpolation_cls: ClassVar = diffrax.LocalLinearInterpolation
-
-    def order(self, terms: Any) -> int:
-        return 5
-
-    def func(self, terms: Any, t0: Any, y0: Array, args: Any) -> Array:
-        return terms.vf(t0, y0, args)
-
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Array, args: Any) -> Slope:
-        return Slope(self.func(terms, t0, y0, args), jnp.ones_like(t1 - t0))
-
-    def step(
-        self, terms: Any, t0: Any, t1: Any, y0: Array, args: Any, solver_state: Any, made_jump: Any
-    ) -> tuple[Array, None, dict[str, Array], Slope, Any]:
-        equations = getattr(terms, "term", terms).vector_field  # diffeqsolve wraps its term
-        if args is None:
-            args = equations.coefficients(stage_times(t0, t1))
-        g = _DIAGONAL * (t1 - t0)
-
-        @functools.partial(jax.checkpoint, prevent_cse=False, policy=_KEEP_STAGES)
-        def stage(known: Array, row: PyTree) -> tuple[Array, None]:
-            i, weights, now = row
-            y = _stage((equations, now, g), weighted_rows(weights, known).reshape(y0.shape))
-            return jax.lax.dynamic_update_index_in_dim(known, y.ravel(), i, 0), None
-
-        rise = g / solver_state.run * solver_state.rise
-        known = jnp.vstack([rise.ravel(), y0.ravel(), jnp.zeros((_STAGES, y0.size))])
-        rows = np.arange(2, 2 + _STAGES, dtype=np.uint32), _WEIGHTS, args
-        known, _ = jax.lax.scan(stage, known, rows)
-        y1 = known[-1].reshape(y0.shape)
-        slope = Slope(weighted_rows(_LAST_RISE, known).reshape(y0.shape), g)
-        return y1, None, dict(y0=y0, y1=y1), slope, diffrax.RESULTS.successful
+    rise = g / slope.run * slope.rise
+    known = jnp.vstack([rise.ravel(), y0.ravel(), jnp.zeros((_STAGES, y0.size))])
+    rows = np.arange(2, 2 + _STAGES, dtype=np.uint32), _WEIGHTS, stages
+    known, _ = jax.lax.scan(stage, known, rows)
+    y1, last_rise = known[-1], weighted_rows(_LAST_RISE, known)
+    return y1.reshape(y0.shape), Slope(last_rise.reshape(y0.shape), g)
 
 
 def solve_on_grid(
@@ -170,11 +148,10 @@ def solve_on_grid(
     `start(t)` is the solution near `times[0]`. The first slope comes from it, since in stiff
     equations the rates would magnify its error.
 
-    A scan drives the solver, because unlike `diffeqsolve` it serves forward mode, reverse mode and
+    A scan takes the steps, because unlike `diffeqsolve` it serves forward mode, reverse mode and
     `shard_map` alike, with no host callback. If the last axis of the state holds independent
     systems, `times` may have a last axis of several grids: `membership` is 1 for each one's own.
     """
-    solver, term = ExactStages(), diffrax.ODETerm(equations)
     tabulated = equations.coefficients(jax.vmap(stage_times)(times[:-1], times[1:]))
 
     def for_each_system(values: Array) -> Columns:
@@ -186,13 +163,13 @@ def solve_on_grid(
     def observe(coefficients: Array, y: Array) -> PyTree:
         return equations.observe(for_each_system(coefficients).unpack(0), y)
 
-    def step(carry: tuple[Array, Slope], interval: PyTree) -> tuple[tuple[Array, Slope], PyTree]:
+    def advance(carry: tuple[Array, Slope], interval: PyTree) -> tuple[tuple[Array, Slope], PyTree]:
         (y, slope), (ends, stages) = carry, interval
         t0, t1 = ends if membership is None else ends @ membership
-        y, _, _, slope, _ = solver.step(term, t0, t1, y, for_each_system(stages), slope, False)
+        y, slope = step(equations, t1 - t0, y, slope, for_each_system(stages))
         return (y, slope), observe(stages[-1], y)
 
     first = jnp.asarray(times[0] if membership is None else times[0] @ membership)
     intervals = jnp.stack([times[:-1], times[1:]], axis=1), tabulated.values
     y, rise = jax.jvp(start, (first,), (run := jnp.ones_like(first),))
-    return jax.lax.scan(step, (y, Slope(rise, run)), intervals)[1]
+    return jax.lax.scan(advance, (y, Slope(rise, run)), intervals)[1]

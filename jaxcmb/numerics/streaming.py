@@ -10,7 +10,7 @@ of a truncated ladder, and no sweep over l is needed.
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from .static import static_table
 

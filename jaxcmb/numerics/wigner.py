@@ -6,9 +6,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Array, ArrayLike, Float
 from numpy.typing import ArrayLike as StaticArray
-from scipy.special import gammaln
 
 # At large m the first value underflows, although later ones are of order 1. So a value is carried
 # as mantissa * TINY**level, and reads as zero until the recursion has lifted it to level 0.
@@ -43,7 +43,11 @@ def _prepare(
         raise ValueError(f"l_max = {l_max} is negative.")
     m, n = m.astype(int), n.astype(int)
     a, b = abs(m - n), abs(m + n)
-    log_norm = (gammaln(a + b + 1) - gammaln(a + 1) - gammaln(b + 1)) / 2
+    log_norm = (
+        scipy.special.gammaln(a + b + 1)
+        - scipy.special.gammaln(a + 1)
+        - scipy.special.gammaln(b + 1)
+    ) / 2
     bits = int(np.max(a + b, initial=15)).bit_length()
     return _recursion(int(l_max), bits, wanted, m, n, log_norm, jnp.asarray(theta, float))
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -12,6 +11,7 @@ from ..cosmology import Cosmology, without_primordial
 from ..model import Model
 from ..precision import Precision
 from ..primordial import tensor_power
+from ..programs import stored
 from ..species import relics
 from ..thermal import History, solve_history
 from ..thermal.contents import contents
@@ -35,7 +35,7 @@ def omega_further(cosmo: Cosmology) -> Any:
     return _all_matter(without_primordial(cosmo)) - standard
 
 
-@jax.jit
+@stored("the matter density")
 def _all_matter(cosmo: Cosmology) -> Any:
     species, _ = contents(cosmo, Precision())
     return sum(one.matter_density(jnp.ones(())) for one in species) / c.HUBBLE_100**2

@@ -13,6 +13,7 @@ from ..errors import Requirement, enforce, is_traced, nan_unless
 from ..precision import Precision
 from ..primordial import scalar_covariance
 from ..primordial.base import AbstractPrimordial
+from ..programs import stored
 from ..species import relics
 from ..thermal import History
 from ..thermal.reionization import Z_MAX
@@ -166,7 +167,7 @@ def _neutrino_mass(cosmo: Cosmology, density: Any) -> Any:
     return is_massive * m_nu
 
 
-@jax.jit
+@stored("the optical depth")
 def _optical_depth(cosmo: Cosmology, z_reio: Any) -> Array:
     return History(cosmo, Precision()).optical_depth_for(z_reio)
 
@@ -177,11 +178,13 @@ def _mismatch(log_h: Array, cosmo: Cosmology, given: Given) -> Array:
     return jnp.log(ANGLES[angle](trial, History(trial, Precision())) / given[angle])
 
 
-_slopes = jax.jit(jax.grad(_mismatch, argnums=(0, 1, 2)))
+@stored("the slopes of the angle")
+def _slopes(log_h: Array, cosmo: Cosmology, given: Given) -> Any:
+    return jax.grad(_mismatch, argnums=(0, 1, 2))(log_h, cosmo, given)
 
 
 @jax.custom_jvp
-@jax.jit
+@stored("the search for h")
 def _solve_for_h(cosmo: Cosmology, given: Given) -> Array:
     """The h that gives the angle in `given`, or NaN if none does."""
     log_h, error = _increasing_root(lambda x: _mismatch(x, cosmo, given), jnp.log(0.7))

@@ -7,7 +7,6 @@ and 21b). By the Bianchi identities, the other two hold if and only if the speci
 import warnings
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,6 +15,7 @@ from jaxtyping import Array
 from ..cosmology import Cosmology
 from ..numerics.named import Named
 from ..precision import Precision
+from ..programs import stored
 from ..species import DarkEnergy
 from ..species.base import StressEnergy
 from ..thermal import History, solve_history
@@ -50,7 +50,7 @@ def check_conservation(cosmo: Cosmology) -> dict[str, float]:
     return {name: float(found[name].max()) for name in ("background", "energy", "momentum")}
 
 
-@eqx.filter_jit
+@stored("the test of conservation")
 def _violations(history: History) -> dict[str, Array]:
     background, species = history.background, history.background.species
     is_added = [one._around is not None and type(one) is not DarkEnergy for one in species]

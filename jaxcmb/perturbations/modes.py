@@ -15,6 +15,7 @@ from jaxtyping import Array, Float
 
 from ..numerics.grids import FixedGrid, MovingGrid, bump, fall
 from ..numerics.interpolation import lagrange_weights
+from ..numerics.static import static_table
 from ..precision import Band, Sampling
 from ..thermal import History
 
@@ -31,7 +32,8 @@ class Modes:
     matter: bool = False
     farther: tuple[Band, ...] = ()  # above the matter band
 
-    @functools.cached_property
+    @property
+    @static_table
     def bands(self) -> tuple[Band, ...]:
         fixed = self.sampling.bands
         bands = [band for band in fixed[:-1] if band.reach < self.reach]
@@ -56,11 +58,13 @@ class Modes:
         ripples = s.ripple_modes * 2 / np.pi * s.ripple_reach / (s.ripple_reach**2 + x**2)
         return s.modes_per_e_fold + x * (acoustic + ripples)
 
-    @functools.cached_property
+    @property
+    @static_table
     def grid(self) -> FixedGrid:
         return FixedGrid(self.sampling.x_min, self.bands[-1].reach, self.density)
 
-    @functools.cached_property
+    @property
+    @static_table
     def band_of(self) -> np.ndarray:
         return np.searchsorted([band.reach for band in self.bands[:-1]], self.grid.nodes)
 

@@ -18,8 +18,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jaxtyping import Array, Complex, Float
-from scipy.interpolate import CubicSpline
 
 from ..numerics.grids import FixedGrid, bump, crowded_at_zero, fall
 from ..numerics.interpolation import lagrange_weights
@@ -30,12 +30,20 @@ from ..perturbations.modes import Modes
 from ..primordial import Covariance
 from ..thermal import History
 
-# In units of tau_star, the times and the beats.
-_TIMES = FixedGrid(0.6, 10, lambda s: 8 + 64 * np.exp(-((np.log(s) / 0.45) ** 2))).nodes
-_BEATS = FixedGrid(0.02, 400, lambda q: 5 + 25 * q / (q + 12))
 _K_STEP, _K_NODES = 0.6, 9  # in ln k. Beyond the last node, the envelopes tend to a limit.
 _DIRECTIONS = 12
 _SETTLED = 22.0  # k tau
+
+
+@static_table
+def _times() -> np.ndarray:
+    """In units of tau_star, as the beats are."""
+    return FixedGrid(0.6, 10, lambda s: 8 + 64 * np.exp(-((np.log(s) / 0.45) ** 2))).nodes
+
+
+@static_table
+def _beats() -> FixedGrid:
+    return FixedGrid(0.02, 400, lambda q: 5 + 25 * q / (q + 12))
 
 
 def solved_share(x: Any, modes: Modes) -> Any:
@@ -51,19 +59,19 @@ class ShortWaves(eqx.Module):
 
     def __init__(self, evolution: Evolution, history: History, ell: tuple[int, ...]) -> None:
         modes, star, chi = evolution.modes, history.tau_star, history.chi_star
-        lowest, now = 0.6 * modes.reach, history.timeline(star * _TIMES[:, None]).unpack()
+        lowest, now = 0.6 * modes.reach, history.timeline(star * _times()[:, None]).unpack()
         k = lowest / chi * np.exp(_K_STEP * np.arange(_K_NODES))
         t, p = (_fourier_table().T @ (star * source) / 2 for source in _sources(now, k, star))
         table = jnp.stack([(x * y.conj()).real for x, y in ((t, t), (p, p), (t, p))])
 
-        l, beat = np.array(ell) + 0.5, _BEATS.nodes[:, None] * chi / star
+        l, beat = np.array(ell) + 0.5, _beats().nodes[:, None] * chi / star
         x, mu = (l**2 + beat**2) / (2 * beat), (l**2 - beat**2) / (l**2 + beat**2)
         position = jnp.clip(jnp.log(x / lowest) / _K_STEP, 0, _K_NODES - 1)
         near, weights = lagrange_weights(position, _K_NODES, points=4)
         tt, pp, tp = jnp.sum(weights * table[:, np.arange(len(beat))[:, None, None], near], axis=-1)
 
         limit, slope = _amplitude(evolution, history)
-        measure = np.pi / 8 * (_BEATS.weights / _BEATS.nodes)[:, None] / x**2
+        measure = np.pi / 8 * (_beats().weights / _beats().nodes)[:, None] / x**2
         measure *= (limit + slope / jnp.maximum(x, lowest)) * (1 - solved_share(x, modes))
         f_t, f_e, f_b = 1 - mu**2, -(1 + mu**2), 2 * mu
         self.k = x / chi
@@ -100,7 +108,7 @@ def _sources(now: Named, k: Array, tau_star: Array) -> tuple[Complex[Array, "tim
     h_dot = -(1j + now.hubble / k) / now.a
 
     # The rate is (y - last * y_1 - before * y_2) / step. The first step is long, to start at rest.
-    steps = np.diff(_TIMES, prepend=-1e3)
+    steps = np.diff(_times(), prepend=-1e3)
     ratio = np.r_[0, 0, steps[2:] / steps[1:-1]]
     before = -(ratio**2) / (1 + 2 * ratio)
     rate = ((1 + 2 * ratio) / (1 + ratio) / steps / tau_star)[:, None, None]
@@ -125,7 +133,7 @@ def _sources(now: Named, k: Array, tau_star: Array) -> tuple[Complex[Array, "tim
 def _fourier_table() -> Complex[np.ndarray, "time q"]:
     """The integral of a spline through the times, against exp(-i q tau). It fades at its end."""
     step = 0.004
-    times = np.arange(_TIMES[0], _TIMES[-1], step)
-    spline = CubicSpline(np.log(_TIMES), np.eye(len(_TIMES)))(np.log(times))
-    fading = step * fall(np.log(times / _TIMES[-1]), -0.7, 0.25)
-    return spline.T @ (fading[:, None] * np.exp(-1j * np.outer(times, _BEATS.nodes)))
+    times = np.arange(_times()[0], _times()[-1], step)
+    spline = scipy.interpolate.CubicSpline(np.log(_times()), np.eye(len(_times())))(np.log(times))
+    fading = step * fall(np.log(times / _times()[-1]), -0.7, 0.25)
+    return spline.T @ (fading[:, None] * np.exp(-1j * np.outer(times, _beats().nodes)))

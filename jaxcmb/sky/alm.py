@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float, PRNGKeyArray
 
 from ..constants import ARCMINUTE
 from ..errors import Requirement, enforce, nan_unless
+from ..programs import stored
 from ..spectra import COLUMNS, AbstractSpectra, Spectra
 from .arrays import alm_count, as_alm, as_real, multipoles, safe_sqrt, whole_number
 
@@ -107,7 +107,7 @@ def _columns(spectra: Any, l_max: int | None) -> dict[str, Array]:
     }
 
 
-@jax.jit
+@stored("the factors of the spectra")
 def _cholesky(cl: dict[str, Array]) -> tuple[Float[Array, "3 3 ell"], Array]:
     """The covariance's triangular factor, singular or not, and B's variance given T and E."""
 
@@ -150,7 +150,7 @@ def _correlate(key: PRNGKeyArray, factor: Float[Array, "3 3 ell"]) -> Alm:
     return (factor[:, :, l] * white).sum(axis=1)
 
 
-@eqx.filter_jit
+@stored("the spectra of a map")
 def _estimate(alm: Alm, l_max: int) -> MapSpectra:
     l, m = multipoles(l_max)
     weight = np.where(m == 0, 1, 2) / (2 * l + 1)  # m > 0 stands for -m too

@@ -38,7 +38,7 @@ class Background(eqx.Module):
             )
 
         time = integral(lambda a: 1, first)
-        self._log_time = Hermite(time.x, jnp.log(time.y), time.slope / time.y)
+        self._log_time = Hermite(time.x, jnp.log(time.y), time.slope / time.y, time.even)
         self._sound_horizon = integral(self.sound_speed, first / np.sqrt(3))
         self.age = integral(lambda a: a, 0).y[-1]
 

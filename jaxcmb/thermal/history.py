@@ -17,6 +17,7 @@ from ..numerics.interpolation import Hermite, running_integral
 from ..numerics.named import Named, merge
 from ..numerics.roots import newton
 from ..precision import PRESETS, Precision
+from ..programs import stored
 from ..species import AbstractSpecies
 from .background import Background
 from .contents import contents, curvature_of
@@ -28,7 +29,7 @@ from .timeline import Timeline
 
 def _of_redshift(method: Callable[[Any, Array], Array]) -> Callable[[Any, Any], Array]:
     """Lets a method take any array of redshifts from 0 to 1e10, and refuses others."""
-    compiled = jax.jit(method)
+    compiled = stored(f"{method.__name__}(z)")(method)
 
     @functools.wraps(method)
     def checked(history: Any, z: Any) -> Array:
@@ -278,14 +279,14 @@ def _redshift_of_one(depth: Hermite) -> Array:
     return jnp.expm1(newton(lambda x: jnp.log(depth(x)), guess, steps=3))
 
 
-@jax.jit
+@stored("the drag redshift")
 def _drag_redshift(history: History) -> Array:
     return _redshift_of_one(
         history._weighted_depth(lambda a: 1 / history.background.baryon_load(a))
     )
 
 
-@jax.jit
+@stored("the peak of the visibility")
 def _visibility_peak(history: History) -> Array:
     def slope(z: Array) -> Array:  # across several nodes, so that it is smooth
         z = z * jnp.exp(0.01 * jnp.array([-2.0, -1, 1, 2]))
@@ -304,7 +305,7 @@ def solve_history(cosmo: Cosmology, precision: Precision = PRESETS["default"]) -
     return history
 
 
-@eqx.filter_jit
+@stored("the thermal history", whole_gradient=True)
 def _solve_history(cosmo: Cosmology, precision: Precision) -> tuple[History, list[Requirement]]:
     needs: list[Requirement] = []
     history = History(nan_unless(enforce(requirements(cosmo)), cosmo), precision, needs)

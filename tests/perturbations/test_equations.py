@@ -9,8 +9,9 @@ import pytest
 from tolerance import approx
 
 from jaxcmb import Cosmology
+from jaxcmb.numerics.diffrax_solver import ExactStages
 from jaxcmb.numerics.named import Named
-from jaxcmb.numerics.stepping import ExactStages, solve_on_grid
+from jaxcmb.numerics.stepping import solve_on_grid
 from jaxcmb.perturbations.scalar import ScalarEquations
 from jaxcmb.perturbations.tensor import TensorEquations
 from jaxcmb.species import Neutrinos, find

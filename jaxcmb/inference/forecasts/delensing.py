@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from ...errors import enforce, nan_unless, unknown_name
 from ...likelihoods.needs import check_spectra
+from ...programs import stored
 from ...spectra import Spectra
 from . import sky, vetting
 from .noise import combined, numbers
@@ -82,7 +82,7 @@ def bands_of(experiment: "Experiment") -> Float[Any, " channel"]:
     return numbers(experiment.frequency).asarray(experiment.frequency, float).reshape(-1)
 
 
-@eqx.filter_jit
+@stored("the foreground cleaning")
 def _cleaned(channels: Array, galaxy: dict[str, Any], frequency: Array, is_e: bool) -> Array:
     ell = np.maximum(np.arange(len(channels)), 2)
     total = diagonal(channels.T) + sky.covariance(galaxy, frequency, ell, is_e)

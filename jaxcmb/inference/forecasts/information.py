@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +13,7 @@ from ...errors import nan_unless
 from ...likelihoods.base import AbstractLikelihood
 from ...likelihoods.needs import check_spectra
 from ...likelihoods.predictions import Predictions
+from ...programs import stored
 from ...spectra import COLUMNS, OPTIONAL_COLUMNS
 from ..coordinates import Coordinates, Vector
 from ..theory import Linear
@@ -23,7 +23,7 @@ from .mock import MockLikelihood
 SMALL_STEP = 1e-4
 
 
-@eqx.filter_jit
+@stored("the Fisher matrix")
 def of_mock(
     mock: MockLikelihood, linear: Linear, nuisance: dict[str, Any], names: tuple[str, ...]
 ) -> Float[Array, "parameter parameter"]:
@@ -82,7 +82,7 @@ def pull(
     return total
 
 
-@eqx.filter_jit
+@stored("the bias")
 def _gradient(likelihood: AbstractLikelihood, coordinates: Coordinates, linear: Linear) -> Array:
     """Of ln L alone."""
 

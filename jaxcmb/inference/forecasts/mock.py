@@ -13,6 +13,7 @@ from ...errors import Requirement, enforce, nan_unless
 from ...likelihoods.base import AbstractLikelihood
 from ...likelihoods.needs import check_spectra
 from ...parameters.space import Parameter
+from ...programs import stored
 from ...spectra import Spectra
 from . import sky, vetting
 from .maps import RESIDUAL_LENSING, Maps, maps_of
@@ -144,7 +145,7 @@ def _observed(sets: tuple[Maps, ...], spectra: Spectra, values: Any) -> tuple[Ob
     return found
 
 
-@eqx.filter_jit
+@stored("the mock data")
 def _observe(sets: tuple[Maps, ...], spectra: Spectra, values: Any) -> tuple[Any, Any]:
     """The data; and for each set, whether it is regular, and else the first l where it is not."""
     found, regular = [], []

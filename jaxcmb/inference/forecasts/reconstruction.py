@@ -12,13 +12,13 @@ correlated with each other, and so are TB and EB; they are combined with the lea
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from ...numerics.static import static_table
+from ...programs import stored
 from ...spectra import COLUMNS, Spectra
 from . import triangles
 from .triangles import Bilinear
@@ -75,7 +75,7 @@ def reconstruct(
     return _reconstruct(couplings(tuple(sorted(edges))), spectra, noise, l_min, chosen, iterate)
 
 
-@eqx.filter_jit
+@stored("the lensing reconstruction")
 def _reconstruct(
     tables: Couplings,
     spectra: Spectra,

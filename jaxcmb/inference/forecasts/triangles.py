@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+import scipy
 from jaxtyping import Array, Float
-from scipy.interpolate import CubicSpline
 
 from ...numerics.static import static_table
 
@@ -57,7 +57,7 @@ def nodes_to(l_max: int) -> np.ndarray:
 def node_spline(l_max: int) -> Float[np.ndarray, "ell node"]:
     """Takes values at the nodes to every l. Those at 0 and 1 repeat that at 2."""
     nodes = nodes_to(l_max)
-    spline = CubicSpline(np.log(nodes), np.eye(len(nodes)))
+    spline = scipy.interpolate.CubicSpline(np.log(nodes), np.eye(len(nodes)))
     return spline(np.log(np.maximum(np.arange(l_max + 1), 2)))
 
 

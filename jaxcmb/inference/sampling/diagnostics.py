@@ -5,8 +5,7 @@ them at many lengths, and each would be compiled anew.
 """
 
 import numpy as np
-import scipy.special
-import scipy.stats
+import scipy
 
 FEWEST = 8  # samples in a chain: each half needs four
 TAILS = (0.05, 0.95)

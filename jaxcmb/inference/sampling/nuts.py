@@ -7,12 +7,12 @@ angle, exactly; the remainder kicks p (Casas, Sanz-Serna & Shaw, arXiv:2207.0751
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from ...errors import optional_import
+from ...programs import stored
 from .frame import Frame
 from .target import Surrogate
 
@@ -68,7 +68,7 @@ def _integrator(density: Callable[[Any], Any], _kinetic_energy: Any) -> Callable
     return step
 
 
-@eqx.filter_jit
+@stored("the sampler")
 def _stretch(
     surrogate: Surrogate, frame: Frame, z: Any, steps: Any, seed: Any, count: Any, power: Any
 ) -> Any:

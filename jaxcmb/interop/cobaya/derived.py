@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,6 +15,7 @@ from ...parameters.derived import DERIVED, cosmomc_theta, theta_s
 from ...parameters.deuterium import deuterium
 from ...parameters.names import MEANINGS, names_for
 from ...primordial import scalar_power, tensor_power
+from ...programs import stored
 from .. import value_of
 from .inputs import NUMBERS
 from .solved import Solved
@@ -142,7 +142,7 @@ def derived_values(
     return {name: float(value(name, key)) for name, key in keys.items()}
 
 
-@eqx.filter_jit
+@stored("the derived parameters")
 def _from_history(solved: Solved, theory: str, names: tuple[str, ...]) -> dict[str, Array]:
     return {name: _TABLES[theory][name](solved) for name in names}
 

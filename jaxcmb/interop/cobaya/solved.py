@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array
 
@@ -11,6 +10,7 @@ from ...matter.growth import Growth
 from ...matter.power import sigma
 from ...model import Matter, Model
 from ...model.stages import Transfers
+from ...programs import stored
 from ...species import Neutrinos, find
 from ...spectra import Spectra
 from ...thermal import History
@@ -63,7 +63,7 @@ def _primordial(cosmo: Cosmology) -> dict[str, Any]:
     return {name: getattr(cosmo, name) for name in PRIMORDIAL}
 
 
-@eqx.filter_jit
+@stored("sigma8")
 def _sigma8_at_first_time(growth: Growth, cosmo: Cosmology) -> Array:
     """The first node of the lensing integral lies at z of about 1e-5."""
     return sigma(growth, cosmo, 8 / cosmo.h)[0]

@@ -1,0 +1,8 @@
+"""Compiled programs that outlive their process. It knows no physics.
+
+`stored` takes the place of `eqx.filter_jit`. docs/method.md says how a program is found again.
+"""
+
+from .calls import side_by_side, stored
+
+__all__ = ["side_by_side", "stored"]

@@ -1,0 +1,159 @@
+"""Turns a call with pytrees into a program of arrays, or leaves it to `jit` where it must."""
+
+import functools
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from ..errors import is_traced
+from . import identity, mappings, notices
+from .derivatives import merged
+from .primitive import is_staged, rehearsing, run
+from .program import Program, Shape
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _Slot:
+    """Where an array stands in a pytree."""
+
+
+class Call(Program):
+    """A function for one set of static arguments. Its layout is its result, with `_Slot`s."""
+
+    def __init__(
+        self, function: Any, label: str, together: int, structure: Any, leaves: tuple[Any, ...]
+    ) -> None:
+        self._function, self._structure = function, structure
+        self._is_array = [type(x) is Shape for x in leaves]
+        self._statics = [x if type(x) is Shape else x[1] for x in leaves]
+        arguments = [x for x in leaves if type(x) is Shape]
+        name = function.__module__, function.__qualname__
+        super().__init__(label, arguments, name, structure, leaves)
+        # Only our own code is known to have a derivative in every argument.
+        self.together = [
+            bool(self.name) and index < together and x.dtype.kind == "f"
+            for index, x in enumerate(leaves)
+            if type(x) is Shape
+        ]
+
+    def compute(self, *arrays: Any) -> tuple[Sequence[Any], Any]:
+        args, kwargs = self._structure.unflatten(merged(self._is_array, arrays, self._statics))
+        token = rehearsing.set(False)
+        try:
+            result = self._function(*args, **kwargs)
+        finally:
+            rehearsing.reset(token)
+        results = [x for x in jax.tree.leaves(result) if eqx.is_array(x)]
+        return results, jax.tree.map(lambda x: _Slot if eqx.is_array(x) else x, result)
+
+    @functools.cached_property
+    def _result(self) -> tuple[list[Any], Any]:
+        return jax.tree.flatten(self.signature.layout)
+
+    @functools.cached_property
+    def stands_alone(self) -> bool:
+        """A user's module may print, or close over a traced number."""
+        if self.name:
+            return True
+        jaxpr = self.traced.jaxpr
+        closes_over = len(jaxpr.in_avals) > len(self.arguments) or is_traced(jaxpr.consts)
+        return not (closes_over or jaxpr.effects)
+
+    def __call__(self, *arrays: Any) -> Any:
+        results, (leaves, structure) = run(self, *arrays), self._result
+        return structure.unflatten(merged((x is _Slot for x in leaves), results, leaves))
+
+
+def stored(label: str, *, whole_gradient: bool = False) -> Callable[[F], F]:
+    """`eqx.filter_jit` for a function at the top of a module, with its programs kept on disk.
+
+    Args:
+        label: What it computes, for a person who waits.
+        whole_gradient: Whether a gradient in part of the first argument takes the program for all
+            of it, so that one serves every choice of parameters.
+    """
+
+    def decorate(function: Any) -> Any:
+        jitted = eqx.filter_jit(function)
+
+        @functools.wraps(function)
+        def call(*args: Any, **kwargs: Any) -> Any:
+            leaves, structure = jax.tree.flatten((args, kwargs))
+            arrays = [x for x in leaves if eqx.is_array(x)]
+            if not _is_ordinary(arrays) or (not rehearsing.get() and is_staged(*arrays)):
+                _watch_jit()
+                return jitted(*args, **kwargs)
+            # With its type, since True equals 1 and 1.0.
+            kinds = tuple(Shape.of(x) if eqx.is_array(x) else (type(x), x) for x in leaves)
+            together = len(jax.tree.leaves(args[0])) if whole_gradient else 0
+            program = Call.of(function, label, together, structure, kinds)
+            return program(*arrays) if program.stands_alone else jitted(*args, **kwargs)
+
+        return call
+
+    return decorate
+
+
+def _is_ordinary(arrays: list[Any]) -> bool:
+    """Whether a compiled program would do all that `jit` does here."""
+    config: Any = jax.config
+    debugging = config.jax_disable_jit or config.jax_debug_nans or config.jax_debug_infs
+    placed = config.jax_default_device is not None or not jax.sharding.get_abstract_mesh().empty
+    plain = all(isinstance(x.dtype, np.dtype) for x in arrays)  # a random key is not
+    return plain and config.jax_enable_x64 and not (debugging or placed or jax.process_count() > 1)
+
+
+def side_by_side(function: Callable[..., Any], *args: Any) -> None:
+    """Starts all the programs that `function(*args)` will need, so that they compile together.
+
+    It is run on shapes alone, once for each kind of arguments. Its errors and warnings are left to
+    the real call.
+    """
+    leaves, structure = jax.tree.flatten(args)
+    arrays = [x for x in leaves if eqx.is_array(x)]
+    if rehearsing.get() or is_traced(arrays) or not _is_ordinary(arrays) or is_staged():
+        return
+    kinds = tuple(Shape.of(x) if eqx.is_array(x) else x for x in leaves)
+    seen = _rehearsals(identity.settings())
+    with suppress(Exception):
+        if (function, structure, kinds) in seen:
+            return
+        seen.add((function, structure, kinds))
+        token = rehearsing.set(True)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                eqx.filter_eval_shape(function, *args)
+        finally:
+            rehearsing.reset(token)
+
+
+@functools.cache
+def _rehearsals(_settings: str) -> set[Any]:
+    return set()
+
+
+jax.extend.backend.register_backend_cache(_rehearsals, "jaxcmb's rehearsals")
+
+
+@functools.cache
+def _watch_jit() -> None:
+    """From now on the model may be part of anything that JAX compiles, so those are watched too."""
+    event = "/jax/core/compile/backend_compile_duration"
+
+    def begin(name: str, _: Any, fun_name: Any = "a function", **__: Any) -> None:
+        if name == event and not notices.is_worker():
+            mappings.make_room()
+            notices.begin(fun_name)
+
+    def end(name: str, _: Any, **__: Any) -> None:
+        if name == event and not notices.is_worker():
+            notices.end()
+
+    jax.monitoring.register_scalar_listener(begin)
+    jax.monitoring.register_event_duration_secs_listener(end)

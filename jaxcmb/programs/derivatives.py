@@ -1,0 +1,130 @@
+"""What JAX's transformations make of a program. Each is a program, with a name of its own."""
+
+from collections.abc import Iterable, Sequence
+from itertools import compress
+from typing import Any, NamedTuple
+
+import jax
+
+from .program import Program, Shape
+
+Mask = tuple[bool, ...]
+
+
+def merged(mask: Iterable[bool], chosen: Iterable[Any], others: Iterable[Any]) -> list[Any]:
+    """`others`, with the `chosen` in turn where `mask` is true."""
+    chosen = iter(chosen)
+    return [next(chosen) if is_chosen else other for is_chosen, other in zip(mask, others)]
+
+
+class _Varied:
+    """A program as a function of some arguments. A call finds which results follow them."""
+
+    def __init__(self, program: Program, moving: Mask, arrays: Sequence[Any]) -> None:
+        self.program, self.moving, self.arrays = program, moving, arrays
+        self.at = list(compress(arrays, moving))
+
+    def __call__(self, *varied: Any) -> tuple[list[Any], list[Any]]:
+        results = self.program.function(*merged(self.moving, varied, self.arrays))
+        self.follows = tuple(type(x) is type(varied[0]) for x in results)
+        return list(compress(results, self.follows)), results
+
+
+class Pushforward(Program):
+    """From the arguments and the `moving` ones' tangents, to the results and their tangents.
+
+    Its layout says which results have one.
+    """
+
+    def __init__(self, parent: Program, moving: Mask) -> None:
+        self.parent, self.moving = parent, moving
+        arguments = (*parent.arguments, *compress(parent.arguments, moving))
+        super().__init__(f"the derivative of {parent}", arguments, parent.name, moving)
+
+    def compute(self, *arrays: Any) -> tuple[Sequence[Any], Mask]:
+        count = len(self.moving)
+        varied = _Varied(self.parent, self.moving, arrays[:count])
+        _, tangents, results = jax.jvp(varied, varied.at, list(arrays[count:]), has_aux=True)
+        return results + tangents, varied.follows
+
+
+class Tape(NamedTuple):
+    """Which results have a tangent, and where the residuals are among arguments and results."""
+
+    follows: Mask
+    residuals: tuple[int, ...]
+
+
+class Forward(Program):
+    """The results, and after them the further residuals that the derivative is made of."""
+
+    def __init__(self, parent: Program, moving: Mask) -> None:
+        self.parent, self.moving = parent, moving
+        super().__init__(f"the forward pass of {parent}", parent.arguments, parent.name, moving)
+
+    def compute(self, *arrays: Any) -> tuple[Sequence[Any], Tape]:
+        varied = _Varied(self.parent, self.moving, arrays)
+        _, linear, results = jax.linearize(varied, *varied.at, has_aux=True)
+        leaves, self._structure = jax.tree.flatten(linear)
+        self._is_residual = [isinstance(x, jax.core.Tracer) for x in leaves]
+        self._tables = [None if isinstance(x, jax.core.Tracer) else x for x in leaves]
+        residuals = list(compress(leaves, self._is_residual))
+        known = {id(x) for x in (*arrays, *results)}
+        results += {id(x): x for x in residuals if id(x) not in known}.values()
+        place = {id(x): index for index, x in enumerate((*arrays, *results))}
+        return results, Tape(varied.follows, tuple(place[id(x)] for x in residuals))
+
+    def derivative(self, residuals: Sequence[Any]) -> Any:
+        self.check_trace()  # the residuals may come from the trace of another process
+        return self._structure.unflatten(merged(self._is_residual, residuals, self._tables))
+
+
+class Linear(Program):
+    """Linear in the arguments after the residuals: from tangents to tangents, or its transpose."""
+
+    def __init__(self, forward: Forward, transposed: bool) -> None:
+        self.forward, self.transposed = forward, transposed
+        results, tape = forward.signature
+        every = (*forward.arguments, *results)
+        self.residual_count = len(tape.residuals)
+        self._tangents = list(compress(forward.arguments, forward.moving))
+        linear = compress(results, tape.follows) if transposed else self._tangents
+        super().__init__(
+            f"the {'backward' if transposed else 'tangent'} pass of {forward.parent}",
+            (*(every[index] for index in tape.residuals), *linear),
+            forward.name,
+            forward.content,
+            transposed,
+        )
+
+    def compute(self, *arrays: Any) -> tuple[Sequence[Any], None]:
+        derivative = self.forward.derivative(arrays[: self.residual_count])
+        linear = list(arrays[self.residual_count :])
+        if not self.transposed:
+            return derivative(*linear), None
+        shapes = (jax.ShapeDtypeStruct(*x) for x in self._tangents)
+        return jax.linear_transpose(derivative, *shapes)(linear), None
+
+
+class Batched(Program):
+    """Over one axis of some arguments. Its layout says which results have that axis, in front."""
+
+    def __init__(self, parent: Program, axes: tuple[int | None, ...], size: int) -> None:
+        self.parent, self.axes = parent, axes
+        arguments = [
+            Shape(shape if axis is None else (*shape[:axis], size, *shape[axis:]), dtype)
+            for (shape, dtype), axis in zip(parent.arguments, axes)
+        ]
+        super().__init__(f"a batch of {size} of {parent}", arguments, parent.name, axes)
+
+    def compute(self, *arrays: Any) -> tuple[Sequence[Any], Mask]:
+        mapped: list[bool] = []
+
+        def one(*arrays: Any) -> tuple[list[Any], list[Any]]:
+            results = self.parent.function(*arrays)
+            mapped.extend(getattr(x, "batch_dim", None) is not None for x in results)
+            shared = [None if is_mapped else x for is_mapped, x in zip(mapped, results)]
+            return list(compress(results, mapped)), shared
+
+        batches, shared = jax.vmap(one, self.axes, (0, None))(*arrays)
+        return merged(mapped, batches, shared), tuple(mapped)

@@ -1,0 +1,66 @@
+"""Tells a person at a terminal or in a notebook what a long wait is for."""
+
+import contextvars
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from . import store
+
+WORKER = "jaxcmb-compiler"  # how the names of the compiling threads start
+quiet = contextvars.ContextVar("quiet", default=False)
+_PATIENCE, _PATIENCE_WITH_JIT = 1.0, 3.0  # seconds. A call waits for several programs in turn.
+_said: set[str] = set()
+_pending = threading.local()
+
+
+@contextmanager
+def compiling(label: str, unless: bool = False) -> Iterator[None]:
+    timer = None
+    if not unless:
+        note = " Later runs will load it." if store.folder() and not _said else ""
+        timer = _say_after(_PATIENCE, label, note)
+    try:
+        yield
+    finally:
+        if timer:
+            timer.cancel()
+
+
+def begin(name: str) -> None:
+    """For a function that JAX itself compiles."""
+    _said.discard(name)
+    _pending.timer = _say_after(_PATIENCE_WITH_JIT, name, "")
+
+
+def end() -> None:
+    if timer := getattr(_pending, "timer", None):
+        timer.cancel()
+
+
+def is_worker() -> bool:
+    return threading.current_thread().name.startswith(WORKER)
+
+
+def _say_after(seconds: float, label: str, note: str) -> threading.Timer | None:
+    if quiet.get() or not _is_watched():
+        return None
+
+    def say() -> None:
+        if label not in _said:
+            _said.add(label)
+            with suppress(OSError, ValueError):
+                print(f"jaxcmb: compiling {label}.{note}", file=sys.stderr, flush=True)
+
+    timer = threading.Timer(seconds, say)
+    timer.daemon = True
+    timer.start()
+    return timer
+
+
+def _is_watched() -> bool:
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    with suppress(AttributeError, ValueError):  # there is no standard error, or it is closed
+        return hasattr(shell, "kernel") or sys.stderr.isatty()
+    return False
