@@ -50,7 +50,9 @@ def nan_unless(valid: Any, tree: Any) -> Any:
     """Turns the real arrays of `tree`, and their derivatives, into NaN unless `valid`."""
     if valid is True:
         return tree
-    factor: Array = jnp.where(valid, 1.0, jnp.nan)
+    # As a quotient it is computed once: XLA would repeat all of `valid` in each kernel after it.
+    flag = jnp.asarray(valid, float)
+    factor: Array = flag / flag
     return jax.tree.map(lambda x: x * factor if eqx.is_inexact_array(x) else x, tree)
 
 

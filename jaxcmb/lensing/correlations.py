@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..errors import is_traced
 from ..numerics.grids import fall
 from ..numerics.multipoles import multipole_spline, spline_factors
 from ..numerics.static import static_table
@@ -45,7 +46,7 @@ class Angles(NamedTuple):
         return theta, weights, 2.5 / (self.spacing * 2 * np.sinh(u) ** 2)
 
 
-def _resolved_d(l_top: int, m: Any, n: Any, angles: Angles) -> Iterator[Array]:
+def _resolved_d(l_top: int, m: Any, n: Any, angles: Angles) -> Iterator[Any]:
     """d^l_mn[l, pair, angle] for one block of angles after another, which bounds the memory.
 
     It fades where the angles are too sparse for l, as a smooth spectrum has no correlation there
@@ -58,8 +59,9 @@ def _resolved_d(l_top: int, m: Any, n: Any, angles: Angles) -> Iterator[Array]:
         own = np.arange(first, first + size).clip(max=len(theta) - 1)
         top = l_top // 4 if 2 * highest[first] < l_top // 4 else l_top
         d = wigner_d(top, np.array(m)[:, None], np.array(n)[:, None], theta[own])
+        d = d if is_traced(d) else np.asarray(d)  # NumPy compiles nothing
         if highest[own[-1]] < 20 * top:
-            d *= fall(np.arange(top + 1.0)[:, None, None] / highest[own], 1, 0.25)
+            d = d * fall(np.arange(top + 1.0)[:, None, None] / highest[own], 1, 0.25)
         yield d if first + size <= len(theta) else d[..., : len(theta) - first]
 
 
@@ -94,7 +96,7 @@ def _correlation_tables(ell: tuple[int, ...], angles: Angles) -> tuple[np.ndarra
 
     def of_spins(s: int, t: int) -> np.ndarray:
         blocks = _resolved_d(ell[-1], s + shifts, t - shifts, angles)
-        return np.concatenate([block(s, t, np.asarray(d)) for d in blocks], axis=-1)
+        return np.concatenate([block(s, t, d) for d in blocks], axis=-1)
 
     tables = np.array([of_spins(s, t) for s, t in _SPINS])
     back = 2 * np.pi * angles.rule()[1] * tables[:, 3]
@@ -108,8 +110,9 @@ def _deflection_tables(ell: tuple[int, ...], angles: Angles, residual: Any = 1.0
         ell, ell[-1], 2
     )
     blocks = _resolved_d(ell[-1], [1, 1], [1, -1], angles)
-    sums = jnp.concatenate([jnp.tensordot(weights[: len(d)].T, d, 1) for d in blocks], axis=-1)
-    return jnp.stack([weights.sum(axis=0)[:, None] - sums[:, 0], sums[:, 1]])
+    xp = np if isinstance(residual, float) else jnp
+    sums = xp.concatenate([xp.tensordot(weights[: len(d)].T, d, 1) for d in blocks], axis=-1)
+    return xp.stack([weights.sum(axis=0)[:, None] - sums[:, 0], sums[:, 1]])
 
 
 _fixed_deflection_tables = static_table(_deflection_tables)

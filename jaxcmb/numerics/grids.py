@@ -11,7 +11,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 import scipy
-from jax.scipy.special import erfc
+from jax.scipy.special import erf
 from jaxtyping import Array, Float
 
 from .interpolation import Hermite, running_integral
@@ -27,7 +27,8 @@ def bump(x: Any, centre: Any, width: Any) -> Array:
 def fall(x: Any, centre: Any, width: Any) -> Any:
     """A smooth step from 1 down to 0. NumPy input gives NumPy output."""
     t = (x - centre) / width
-    return (scipy.special.erfc(t) if isinstance(t, np.ndarray | float) else erfc(t)) / 2
+    # XLA makes one call of erf, but 130 operations of erfc, and repeats them wherever it is used.
+    return (1 - (scipy.special.erf if isinstance(t, np.ndarray | float) else erf)(t)) / 2
 
 
 def soft_max(x: Any, y: Any, width: float) -> Array:
