@@ -17,11 +17,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..errors import is_traced
 from ..numerics.grids import fall
 from ..numerics.multipoles import multipole_spline, spline_factors
 from ..numerics.static import static_table
-from ..numerics.wigner import wigner_d
+from ..numerics.wigner import wigner_d, wigner_table
 
 # The four correlation functions, as combinations of TT, EE, BB and TE.
 _SPINS = ((0, 0), (2, 2), (2, -2), (2, 0))
@@ -46,7 +45,7 @@ class Angles(NamedTuple):
         return theta, weights, 2.5 / (self.spacing * 2 * np.sinh(u) ** 2)
 
 
-def _resolved_d(l_top: int, m: Any, n: Any, angles: Angles) -> Iterator[Any]:
+def _resolved_d(l_top: int, m: Any, n: Any, angles: Angles, wigner: Any) -> Iterator[Any]:
     """d^l_mn[l, pair, angle] for one block of angles after another, which bounds the memory.
 
     It fades where the angles are too sparse for l, as a smooth spectrum has no correlation there
@@ -58,10 +57,9 @@ def _resolved_d(l_top: int, m: Any, n: Any, angles: Angles) -> Iterator[Any]:
     for first in range(0, len(theta), size):
         own = np.arange(first, first + size).clip(max=len(theta) - 1)
         top = l_top // 4 if 2 * highest[first] < l_top // 4 else l_top
-        d = wigner_d(top, np.array(m)[:, None], np.array(n)[:, None], theta[own])
-        d = d if is_traced(d) else np.asarray(d)  # NumPy compiles nothing
+        d = wigner(top, np.array(m)[:, None], np.array(n)[:, None], theta[own])
         if highest[own[-1]] < 20 * top:
-            d = d * fall(np.arange(top + 1.0)[:, None, None] / highest[own], 1, 0.25)
+            d *= fall(np.arange(top + 1.0)[:, None, None] / highest[own], 1, 0.25)
         yield d if first + size <= len(theta) else d[..., : len(theta) - first]
 
 
@@ -95,7 +93,7 @@ def _correlation_tables(ell: tuple[int, ...], angles: Angles) -> tuple[np.ndarra
         return np.array([terms[0], (terms[1] + terms[-1]) / 4, second, at_nodes])
 
     def of_spins(s: int, t: int) -> np.ndarray:
-        blocks = _resolved_d(ell[-1], s + shifts, t - shifts, angles)
+        blocks = _resolved_d(ell[-1], s + shifts, t - shifts, angles, wigner_table)
         return np.concatenate([block(s, t, d) for d in blocks], axis=-1)
 
     tables = np.array([of_spins(s, t) for s, t in _SPINS])
@@ -109,8 +107,9 @@ def _deflection_tables(ell: tuple[int, ...], angles: Angles, residual: Any = 1.0
     weights = (l * (l + 1) * _sum_weights(ell) * residual)[:, None] * multipole_spline(
         ell, ell[-1], 2
     )
-    blocks = _resolved_d(ell[-1], [1, 1], [1, -1], angles)
-    xp = np if isinstance(residual, float) else jnp
+    # A program makes the d that it needs as it runs: as constants they would take 60 MB.
+    xp, wigner = (np, wigner_table) if isinstance(residual, float) else (jnp, wigner_d)
+    blocks = _resolved_d(ell[-1], [1, 1], [1, -1], angles, wigner)
     sums = xp.concatenate([xp.tensordot(weights[: len(d)].T, d, 1) for d in blocks], axis=-1)
     return xp.stack([weights.sum(axis=0)[:, None] - sums[:, 0], sums[:, 1]])
 

@@ -42,14 +42,48 @@ def _prepare(
     if l_max < 0:
         raise ValueError(f"l_max = {l_max} is negative.")
     m, n = m.astype(int), n.astype(int)
-    a, b = abs(m - n), abs(m + n)
-    log_norm = (
-        scipy.special.gammaln(a + b + 1)
-        - scipy.special.gammaln(a + 1)
-        - scipy.special.gammaln(b + 1)
-    ) / 2
-    bits = int(np.max(a + b, initial=15)).bit_length()
-    return _recursion(int(l_max), bits, wanted, m, n, log_norm, jnp.asarray(theta, float))
+    bits = int(np.max(abs(m - n) + abs(m + n), initial=15)).bit_length()
+    return _recursion(int(l_max), bits, wanted, m, n, _log_norm(m, n), jnp.asarray(theta, float))
+
+
+def wigner_table(l_max: int, m: np.ndarray, n: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    """`wigner_d` by NumPy, which has nothing to compile. For m and n too low to underflow."""
+    l, l_first = np.arange(l_max + 1.0)[:, None, None], np.maximum(abs(m), abs(n))
+    sin, cos = np.sin(theta / 2), np.cos(theta / 2)
+    first = _sign(m, n) * np.exp(_log_norm(m, n)) * sin ** abs(m - n) * cos ** abs(m + n)
+    d, lower = _factors(l - 1, m, n, sin, cos, np)  # each row becomes d in its turn
+    below = here = np.zeros_like(first)
+    for index, row in enumerate(d):
+        row *= here
+        row -= lower[index] * below
+        if index <= l_first.max():
+            row += (index == l_first) * first
+        below, here = here, row
+    return d
+
+
+def _log_norm(m: np.ndarray, n: np.ndarray) -> np.ndarray:
+    a, b, log_gamma = abs(m - n), abs(m + n), scipy.special.gammaln
+    return (log_gamma(a + b + 1) - log_gamma(a + 1) - log_gamma(b + 1)) / 2
+
+
+def _sign(m: Any, n: Any) -> Any:
+    return 1.0 - 2 * ((m > n) & ((m - n) % 2 == 1))
+
+
+def _factors(l: Any, m: Any, n: Any, sin: Any, cos: Any, xp: Any) -> tuple[Any, Any]:
+    """d^(l + 1) is the first times d^l, less the second times d^(l - 1)."""
+    # cos(theta) = pole + offset. Rounding their sum once for all l would cost l^2 ulp at a pole.
+    north = abs(sin) < abs(cos)
+    pole, offset = xp.where(north, 1.0, -1.0), xp.where(north, -2 * sin**2, 2 * cos**2)
+
+    def coupling(l: Any) -> Any:
+        """The matrix element of cos(theta) between l - 1 and l, times sqrt(4 l^2 - 1)."""
+        return xp.sqrt(xp.maximum((l**2 - m**2) * (l**2 - n**2), 0)) / xp.maximum(l, 1)
+
+    divisor = xp.where(l >= xp.maximum(abs(m), abs(n)), coupling(l + 1), 1.0)
+    gain, diagonal = (2 * l + 1) / divisor, m * n / xp.maximum(l * (l + 1), 1)
+    return gain * (pole - diagonal) + gain * offset, coupling(l) / divisor
 
 
 @partial(jax.jit, static_argnums=(0, 1))
@@ -60,20 +94,12 @@ def _recursion(
     first, level = _first_value(bits, m, n, log_norm, sin, cos)
     l_first = jnp.maximum(abs(m), abs(n))
     m, n = m.astype(float), n.astype(float)
-    # cos(theta) = pole + offset. Rounding their sum once for all l would cost l^2 ulp at a pole.
-    north = abs(sin) < abs(cos)
-    pole, offset = jnp.where(north, 1.0, -1.0), jnp.where(north, -2 * sin**2, 2 * cos**2)
-
-    def coupling(l: Array) -> Array:
-        """The matrix element of cos(theta) between l - 1 and l, times sqrt(4 l^2 - 1)."""
-        return jnp.sqrt(jnp.maximum((l**2 - m**2) * (l**2 - n**2), 0)) / jnp.maximum(l, 1)
 
     def step(carry: Any, l: Array) -> tuple[Any, Array]:
         below, here, level = carry
         here = jnp.where(l == l_first, first, here)
-        divisor = jnp.where(l >= l_first, coupling(l + 1), 1.0)
-        gain, diagonal = (2 * l + 1) / divisor, m * n / jnp.maximum(l * (l + 1), 1)
-        above = (gain * (pole - diagonal) + gain * offset) * here - coupling(l) / divisor * below
+        own, lower = _factors(l, m, n, sin, cos, jnp)
+        above = own * here - lower * below
         lifted = (level > 0) & (abs(above) > 1)
         scale = jnp.where(lifted, TINY, 1.0)
         return (here * scale, above * scale, level - lifted), jnp.where(level > 0, 0.0, here)
@@ -94,7 +120,7 @@ def _first_value(
     bits: int, m: Array, n: Array, log_norm: Array, sin: Array, cos: Array
 ) -> tuple[Array, Array]:
     """Mantissa and level of +-sqrt((a + b)! / a! b!) sin^a cos^b, the value at the lowest l."""
-    mantissa, log_size = jnp.where((m > n) & ((m - n) % 2 == 1), -1.0, 1.0), log_norm
+    mantissa, log_size = _sign(m, n), log_norm
     for base, power in ((sin, abs(m - n)), (cos, abs(m + n))):
         # The size is taken out as a constant, which leaves a polynomial to differentiate.
         size = jax.lax.stop_gradient(jnp.where(abs(base) < 1e-50, 1.0, abs(base)))

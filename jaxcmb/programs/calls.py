@@ -53,10 +53,6 @@ class Call(Program):
         return results, jax.tree.map(lambda x: _Slot if eqx.is_array(x) else x, result)
 
     @functools.cached_property
-    def _result(self) -> tuple[list[Any], Any]:
-        return jax.tree.flatten(self.signature.layout)
-
-    @functools.cached_property
     def stands_alone(self) -> bool:
         """A user's module may print, or close over a traced number."""
         if self.name:
@@ -66,8 +62,16 @@ class Call(Program):
         return not (closes_over or jaxpr.effects)
 
     def __call__(self, *arrays: Any) -> Any:
-        results, (leaves, structure) = run(self, *arrays), self._result
-        return structure.unflatten(merged((x is _Slot for x in leaves), results, leaves))
+        return _filled(run(self, *arrays), self.signature.layout)
+
+    def inline(self, *arrays: Any) -> Any:
+        """As `jit` would."""
+        return _filled(self.function(*arrays), self._layout)
+
+
+def _filled(arrays: list[Any], layout: Any) -> Any:
+    leaves, structure = jax.tree.flatten(layout)
+    return structure.unflatten(merged((x is _Slot for x in leaves), arrays, leaves))
 
 
 def stored(label: str, *, whole_gradient: bool = False) -> Callable[[F], F]:
@@ -80,20 +84,19 @@ def stored(label: str, *, whole_gradient: bool = False) -> Callable[[F], F]:
     """
 
     def decorate(function: Any) -> Any:
-        jitted = eqx.filter_jit(function)
-
         @functools.wraps(function)
         def call(*args: Any, **kwargs: Any) -> Any:
             leaves, structure = jax.tree.flatten((args, kwargs))
             arrays = [x for x in leaves if eqx.is_array(x)]
-            if not _is_ordinary(arrays) or (not rehearsing.get() and is_staged(*arrays)):
-                _watch_jit()
-                return jitted(*args, **kwargs)
             # With its type, since True equals 1 and 1.0.
             kinds = tuple(Shape.of(x) if eqx.is_array(x) else (type(x), x) for x in leaves)
             together = len(jax.tree.leaves(args[0])) if whole_gradient else 0
             program = Call.of(function, label, together, structure, kinds)
-            return program(*arrays) if program.stands_alone else jitted(*args, **kwargs)
+            runs_now = _is_ordinary(arrays) and (rehearsing.get() or not is_staged(*arrays))
+            if runs_now and program.stands_alone:
+                return program(*arrays)
+            _watch_jit()
+            return program.inline(*arrays)
 
         return call
 

@@ -35,7 +35,7 @@ class Shape(NamedTuple):
 
     @classmethod
     def of(cls, x: Any) -> "Shape":
-        return cls(tuple(x.shape), np.dtype(x.dtype))
+        return cls(tuple(x.shape), x.dtype)
 
     def zeros(self) -> np.ndarray:
         return np.zeros(*self)
@@ -68,8 +68,9 @@ class Program(abc.ABC):
 
         def program(*arrays: Any) -> list[Any]:
             results, self._layout = self.compute(*arrays)
-            return [jax.lax.convert_element_type(x, x.dtype) for x in results]  # none is weak
+            return [x.astype(x.dtype) if getattr(x, "weak_type", False) else x for x in results]
 
+        program.__name__ = program.__qualname__ = re.sub(r"\W+", "_", label)
         self.function = jax.jit(program)
 
     @classmethod
@@ -107,7 +108,7 @@ class Program(abc.ABC):
         text = lowered.as_text()
         calls = set(re.findall(r'custom_call @"?([\w.]+)', text))
         key = identity.digest(hashlib.sha256(text.encode()).digest(), self._setting)
-        entry = re.sub(r"\W+", "_", self.label)[-150:] + f"-{key}.program"
+        entry = f"{self.function.__name__[-150:]}-{key}.program"
         portable = all(map(_PORTABLE_CALL.fullmatch, calls))
         return lowered, Content(entry, portable, any("lapack" in call for call in calls))
 
