@@ -34,22 +34,30 @@ class Hermite(eqx.Module):
     even: bool = eqx.field(default=False, static=True)
 
     def __call__(self, x: Any) -> Array:
+        return cubic(*self._piece(x))
+
+    def rough_slope(self, x: Any) -> Array:
+        """Linear between the nodes."""
+        t, *_, slope0, slope1 = self._piece(x)
+        return slope0 + t * (slope1 - slope0)
+
+    def _piece(self, x: Any) -> tuple[Array, ...]:
+        """The arguments of `cubic`."""
         x = jnp.where(x < self.x[0], self.x[0], jnp.where(x > self.x[-1], self.x[-1], x))
         i = jnp.clip(self._interval(*jax.lax.stop_gradient((self.x, x))), 0, len(self.x) - 2)
         nodes = jnp.stack([self.x, self.y, self.slope], axis=-1)
         rows = jnp.concatenate([nodes[:-1], nodes[1:]], axis=-1).at[i].get(**_INSIDE)
         x0, y0, slope0, x1, y1, slope1 = jnp.moveaxis(rows, -1, 0)
-        return cubic((x - x0) / (x1 - x0), x1 - x0, y0, y1, slope0, slope1)
+        return (x - x0) / (x1 - x0), x1 - x0, y0, y1, slope0, slope1
 
     def _interval(self, nodes: Array, x: Array) -> Array:
         if self.even:
             return ((x - nodes[0]) / (nodes[-1] - nodes[0]) * (len(nodes) - 1)).astype(jnp.int32)
         # Two rounds of comparisons compile to two kernels, where a bisection takes a loop of six.
-        width = math.isqrt(len(nodes) - 1) + 1
-        rows = jnp.pad(nodes, (0, -len(nodes) % width), constant_values=np.inf).reshape(-1, width)
+        rows = _as_rows(nodes, np.inf)
         row = jnp.sum(rows[1:, 0] <= x[..., None], axis=-1, dtype=jnp.int32)
         later = rows.at[row].get(**_INSIDE)[..., 1:]
-        return width * row + jnp.sum(later <= x[..., None], axis=-1, dtype=jnp.int32)
+        return rows.shape[1] * row + jnp.sum(later <= x[..., None], axis=-1, dtype=jnp.int32)
 
     def inverse(self) -> "Hermite":
         """The inverse of an increasing function."""
@@ -67,7 +75,21 @@ def running_integral(f: Callable[[Any], Array], x: Any, start: Any = 0.0) -> Her
     ends, middles = values[: len(x)], values[len(x) :]
     pieces = (ends[:-1] + 4 * middles + ends[1:]) * jnp.diff(x) / 6
     even = isinstance(x, np.ndarray) and np.allclose(np.diff(x), x[1] - x[0], rtol=1e-9, atol=0)
-    return Hermite(jnp.asarray(x), start + jnp.append(0, jnp.cumsum(pieces)), ends, even)
+    return Hermite(jnp.asarray(x), start + _sums_before(jnp.append(pieces, 0)), ends, even)
+
+
+def _sums_before(terms: Float[Array, " n"]) -> Float[Array, " n"]:
+    """By two small matrix products, which compile to fewer kernels than `cumsum`."""
+    rows = _as_rows(terms, 0)
+    within = rows @ np.tri(rows.shape[1], k=-1).T
+    earlier = np.tri(len(rows), k=-1) @ (within[:, -1] + rows[:, -1])
+    return (earlier[:, None] + within).ravel()[: len(terms)]
+
+
+def _as_rows(x: Float[Array, " n"], filling: float) -> Float[Array, "row column"]:
+    """Nearly a square."""
+    width = math.isqrt(len(x) - 1) + 1
+    return jnp.pad(x, (0, -len(x) % width), constant_values=filling).reshape(-1, width)
 
 
 def lagrange_weights(position: Any, size: int, points: int) -> tuple[Any, Any]:

@@ -154,7 +154,7 @@ class AbstractBoltzmann(AbstractStiffEquations):
         return pack(merge([rates, streaming]))
 
     def solve_stage(self, now: Named, g: Array, z: Array) -> Array:
-        return pack(self._solve(self.with_wavenumbers(now), g, self.unpack(z)))
+        return _solve_stage(self, now, g, z)
 
     def solve_tangent(self, now: Named, g: Array, y: Array, dz: Array) -> Array:
         """The equations are linear, so this is the same solve."""
@@ -187,6 +187,11 @@ class AbstractBoltzmann(AbstractStiffEquations):
         residuals = {name: y[name] - g * rates[name] - z[name] for name in fluids}
         residuals |= {name: unknown[name] - fields[name] for name in shared}
         return state(Named(eliminate(residuals)))
+
+
+@jax.jit  # a gradient uses it three times, and traces it once
+def _solve_stage(equations: AbstractBoltzmann, now: Named, g: Array, z: Array) -> Array:
+    return pack(equations._solve(equations.with_wavenumbers(now), g, equations.unpack(z)))
 
 
 def pack(y: Named) -> Float[Array, "variable k"]:

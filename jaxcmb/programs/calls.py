@@ -14,7 +14,7 @@ from ..errors import is_traced
 from . import identity, mappings, notices
 from .derivatives import merged
 from .primitive import is_staged, rehearsing, run
-from .program import Program, Shape
+from .program import Program, Shape, uncollected
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -66,7 +66,8 @@ class Call(Program):
 
     def inline(self, *arrays: Any) -> Any:
         """As `jit` would."""
-        return _filled(self.function(*arrays), self._layout)
+        with uncollected():
+            return _filled(self.function(*arrays), self._layout)
 
 
 def _filled(arrays: list[Any], layout: Any) -> Any:

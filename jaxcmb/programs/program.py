@@ -7,13 +7,14 @@ program with a user's code in it has no name, and is traced in each process.
 
 import abc
 import functools
+import gc
 import hashlib
 import pickle
 import re
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -87,7 +88,7 @@ class Program(abc.ABC):
 
     @functools.cached_property
     def traced(self) -> Any:
-        with _TRACING, notices.compiling(self.label), jax.core.eval_context():
+        with _TRACING, notices.compiling(self.label), uncollected(), jax.core.eval_context():
             return self.function.trace(*(jax.ShapeDtypeStruct(*x) for x in self.arguments))
 
     @functools.cached_property
@@ -103,7 +104,7 @@ class Program(abc.ABC):
 
     @functools.cached_property
     def _lowered(self) -> tuple[Any, Content]:
-        with _TRACING, notices.compiling(self.label):
+        with _TRACING, notices.compiling(self.label), uncollected():
             lowered = self.traced.lower()
         text = lowered.as_text()
         calls = set(re.findall(r'custom_call @"?([\w.]+)', text))
@@ -177,6 +178,18 @@ class Program(abc.ABC):
             self._executable = _WORKERS.submit(_compile, *self._lowered)
             return self.run(*arrays)
         return executable(*arrays)
+
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """A trace makes many objects and little garbage: looking for it takes a quarter of the time."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 @functools.cache

@@ -38,7 +38,8 @@ def mass_over_temperature(cosmo: Any) -> Any:
 
 def fermi_dirac(mass: Any) -> tuple[Any, Any]:
     """Density and pressure at m / T = `mass`, in units of the massless density."""
-    energy = (_Q**2 + mass[..., None] ** 2) ** 0.5
+    squared = _Q**2 + mass[..., None] ** 2
+    energy = squared.__array_namespace__().sqrt(squared)
     return energy @ _WEIGHT, (_Q**2 / energy) @ _WEIGHT / 3
 
 

@@ -275,8 +275,8 @@ class History(eqx.Module):
 
 
 def _redshift_of_one(depth: Hermite) -> Array:
-    guess = jax.lax.stop_gradient(jnp.interp(1.0, depth.y, depth.x))
-    return jnp.expm1(newton(lambda x: jnp.log(depth(x)), guess, steps=3))
+    guess = jax.lax.stop_gradient(depth.x[jnp.sum(depth.y < 1)])
+    return jnp.expm1(newton(lambda x: jnp.log(depth(x)), guess, steps=4))
 
 
 @stored("the drag redshift")

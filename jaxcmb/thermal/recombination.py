@@ -168,7 +168,7 @@ class Recombination(eqx.Module):
 
     def sound_speed2(self, a: Array, x_e: Array) -> Array:
         """Ma & Bertschinger (1995), eq. 68."""
-        f_He, table = self.equations.f_He, self._log_warmth
-        cooling = 1 - jnp.interp(jnp.log(a), table.x, table.slope)  # -dln T / dln a
+        f_He = self.equations.f_He
+        cooling = 1 - self._log_warmth.rough_slope(jnp.log(a))  # -dln T / dln a
         mass = (c.M_HYDROGEN + f_He * c.M_HELIUM) / (1 + f_He + x_e)
         return c.K_B * self.temperature(a) / (mass * c.C**2) * (1 + cooling / 3)
