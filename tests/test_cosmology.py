@@ -89,7 +89,9 @@ def test_importing_and_building_do_not_start_jax():
         ((0, 10, 2), "--xla_cpu_use_fusion_emitters=true", False),
         ((0, 10, 2), "--xla_cpu_use_fusion_emitters=false", True),
         ((0, 10, 2), "flags.txt", False),
-        ((0, 12, 1), "", False),
+        ((0, 12, 1), "", True),
+        ((0, 12, 1), "--xla_backend_extra_options=mine", False),
+        ((0, 13, 0), "", False),
     ],
 )
 def test_compiler_flags_keep_the_users_and_go_only_where_known(monkeypatch, version, given, adds):
@@ -99,7 +101,7 @@ def test_compiler_flags_keep_the_users_and_go_only_where_known(monkeypatch, vers
     jaxcmb.use_cpu_cores()
     jaxcmb.use_cpu_cores()
     assert os.environ["XLA_FLAGS"].startswith(given)
-    assert os.environ["XLA_FLAGS"].count("fusion_emitters=false") == adds
+    assert os.environ["XLA_FLAGS"].count("fusion_emitters=false") == (adds and version < (0, 12))
     assert os.environ["XLA_FLAGS"].count("interleaved") == adds
 
 

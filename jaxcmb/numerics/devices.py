@@ -15,15 +15,24 @@ from jax.sharding import Mesh, PartitionSpec
 
 T = TypeVar("T")
 
-# For JAX 0.10 alone: 0.12 has dropped the first flag, and an unknown one ends the process.
-_COMPILER_FLAGS = {
-    # The older code generator takes half the time and memory for our thousands of small kernels.
-    "--xla_cpu_use_fusion_emitters": "false",
-    # It turns a scatter into a loop, which is fast only if compiled as one kernel.
-    # With interleaved accesses, LLVM vectorizes some of its kernels into wrong numbers.
-    "--xla_backend_extra_options": (
-        "xla_cpu_small_while_loop_byte_threshold=65536,-enable-interleaved-mem-accesses=false"
-    ),
+_OPTIONS = (
+    # Compilation is thousands of small kernels. Their loops gain nothing from being written out
+    # several times, and compile a quarter faster without.
+    "xla_cpu_disable_loop_unrolling=1",
+    "-force-vector-interleave=1",
+    "-enable-epilogue-vectorization=false",
+    # With interleaved accesses, LLVM vectorizes some of the older generator's kernels wrongly.
+    "-enable-interleaved-mem-accesses=false",
+)
+# That generator takes half the time and memory. It turns a scatter into a loop, which is fast only
+# if compiled as one kernel.
+_OLDER_GENERATOR = "--xla_cpu_use_fusion_emitters=false"
+_WHOLE_LOOPS = "xla_cpu_small_while_loop_byte_threshold=65536"
+_EXTRA = "--xla_backend_extra_options="
+# By JAX's version, and only where they are known to exist: an unknown flag ends the process.
+_COMPILER_FLAGS: dict[tuple[int, ...], tuple[str, ...]] = {
+    (0, 10): (_OLDER_GENERATOR, _EXTRA + ",".join((_WHOLE_LOOPS, *_OPTIONS))),
+    (0, 12): (_EXTRA + ",".join(_OPTIONS),),
 }
 
 
@@ -32,7 +41,8 @@ def use_cpu_cores(n: int | None = None) -> None:
 
     Call it before any JAX computation. By default it takes the cores that this process may
     use, up to 8: beyond that a core's share of the modes is too small to pay for itself.
-    With JAX 0.10 it also adds two settings to XLA_FLAGS, unless either is there already.
+    With JAX 0.10 and 0.12 it also adds settings to XLA_FLAGS that shorten compilation, unless
+    they are given there already.
     """
     if n is None:
         usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
@@ -52,14 +62,13 @@ def use_cpu_cores(n: int | None = None) -> None:
 
 
 def _set_compiler_flags() -> None:
-    given = os.environ.get("XLA_FLAGS", "")
+    given, flags = os.environ.get("XLA_FLAGS", ""), _COMPILER_FLAGS.get(jax.__version_info__[:2])
     # XLA takes a value that does not start with a dash for the name of a file of flags.
-    if jax.__version_info__[:2] != (0, 10) or not f"{given}-".lstrip().startswith("-"):
+    if not flags or not f"{given}-".lstrip().startswith("-"):
         return
-    generator, options = (f"{name}={value}" for name, value in _COMPILER_FLAGS.items())
     # The older generator is safe only with our options, also where the user has chosen it.
-    if not any(name in given.replace(generator, "") for name in _COMPILER_FLAGS):
-        missing = [flag for flag in (generator, options) if flag not in given]
+    if not any(flag.partition("=")[0] in given.replace(_OLDER_GENERATOR, "") for flag in flags):
+        missing = [flag for flag in flags if flag not in given]
         os.environ["XLA_FLAGS"] = " ".join([given, *missing]).strip()
 
 

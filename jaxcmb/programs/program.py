@@ -9,6 +9,7 @@ import abc
 import functools
 import gc
 import hashlib
+import os
 import pickle
 import re
 import threading
@@ -24,7 +25,7 @@ from jax.experimental import serialize_executable
 
 from . import identity, mappings, notices, store
 
-_WORKERS = ThreadPoolExecutor(4, notices.WORKER)
+_WORKERS = ThreadPoolExecutor(min(4, os.cpu_count() or 1), notices.WORKER)
 _TRACING = threading.RLock()
 # Any other call out of a program may hold an address in this process, as a callback does.
 _PORTABLE_CALL = re.compile(r"Sharding|SPMD\w+|xla\.sdy\.\w+|lapack_\w+|mhlo\.\w+")
