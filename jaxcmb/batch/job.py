@@ -1,5 +1,6 @@
 """Computes the rows of a table, chunk by chunk."""
 
+import contextvars
 import re
 import warnings
 from collections.abc import Callable, Sequence
@@ -12,12 +13,14 @@ from .. import __version__
 from ..cosmology import Cosmology
 from ..interop.options import MODEL_NAMES
 from ..interop.translation import translate
+from ..model.jacobian import abreast
 from ..output.records import Columns, columns_of, options_of, parameters_of
 from ..parameters.setting import Settings
 from ..parameters.stand_ins import resolve
 from .rows import Rows
 from .store import Outcome, Store
 
+_LONG_RUN = 100  # rows, over which a Jacobian compiled for its own list saves time
 TRIAL_ROWS = 200  # if all of so many fail, the fault is in the table, not in its rows
 
 
@@ -70,7 +73,7 @@ class Job:
                 record=True, action="always", category=UserWarning
             ) as seen:
                 cosmo = self._cosmology(row)
-                arrays = self._arrays(cosmo)
+                arrays = contextvars.copy_context().run(self._arrays, cosmo)
         except ValueError as error:
             place = "" if re.search(rf"\(line {line}\)|^Line ", str(error)) else f"Line {line}: "
             return Outcome(row, label, {}, {}, f"{place}{error}")
@@ -88,6 +91,8 @@ class Job:
         return cosmo
 
     def _arrays(self, cosmo: Cosmology) -> Columns:
+        if len(self.rows) >= _LONG_RUN:
+            abreast.set(None)
         result = (
             self.model.jacobian(cosmo, self.jacobian) if self.jacobian else (self.model(cosmo),)
         )

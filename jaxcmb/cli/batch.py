@@ -10,7 +10,6 @@ from ..batch.store import Outcome, Store
 from ..output.progress import progress_bar, status
 from . import options
 from .processes import add_process_options, rank_from
-from .results import COMPILING
 
 SOME_ROWS_FAILED = 3  # the exit status; 1 and 2 mean that nothing was done
 SHOWN = 10  # warnings, and failures in the summary
@@ -53,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _compute(job: Job, store: Store, share: range, show: bool) -> None:
     if not (chunks := [chunk for chunk in store.missing() if chunk in share]):
         return
-    with status(f"Computing a first row {COMPILING}", show):
+    with status("Computing a first row", show):
         job.try_out()
     total, left = (sum(len(store.rows_of(chunk)) for chunk in some) for some in (share, chunks))
     if show and left < total:

@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
     names = options.real_parameters(arguments.parameters or ())
     cosmo = options.cosmology_from(arguments)
     names = names or (*STANDARD, *(() if cosmo.r is None else ("r",)))
-    message = f"Differentiating in {', '.join(names)} {results.COMPILING}"
+    message = f"Differentiating in {', '.join(names)}"
     with status(message, not arguments.quiet):
         spectra, derivatives = jax.device_get(model.jacobian(cosmo, names))
     derivatives = {name: derivatives[name] for name in names}  # JAX sorts a dictionary's keys

@@ -3,10 +3,15 @@
 import argparse
 from pathlib import Path
 
+import numpy as np
+
 from ..inference import Planck, fit
+from ..programs import stored
 from .data_options import add_data_options, problem_from
 from .inference_options import DATA_OPTIONS, add_space_options, check_files
 from .results import save_figure, summary_stream
+
+_plik_lite_chi2 = stored("the chi2 of plik-lite")(Planck.chi2)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,9 +40,11 @@ def run(arguments: argparse.Namespace) -> int:
         found.save(arguments.output)
     found.covariance  # noqa: B018  names a degenerate direction, now that the fit is saved
     print(found, file=(summary := summary_stream(arguments.output)))
-    nuisance = {name: {**space.fixed, **found.best}[name] for name in likelihood.nuisance}
+    nuisance = {
+        name: np.float64({**space.fixed, **found.best}[name]) for name in likelihood.nuisance
+    }
     if isinstance(likelihood, Planck) and likelihood.high_l and found.spectra is not None:
-        chi2 = likelihood.chi2(found.spectra, **nuisance)
+        chi2 = _plik_lite_chi2(likelihood, found.spectra, **nuisance)
         print(f"plik-lite chi2 = {chi2:.2f} for {len(likelihood.whitening)} bins.", file=summary)
     if arguments.plot and found.predictions is not None:
         save_figure(likelihood.plot_fit(found.predictions, nuisance), arguments.plot)

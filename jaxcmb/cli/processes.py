@@ -39,7 +39,7 @@ def _join(
     """Meets the other processes, which gives each its rank and its GPUs, and then leaves them.
 
     They exchange no arrays. In the group, one that died would stop all the others, and only
-    process 0 could use the compilation cache.
+    process 0 could store its programs.
     """
     host, _, port = (address or "").rpartition(":")
     if address and not (host and port.isdigit() and 0 < int(port) < 65536):

@@ -16,7 +16,6 @@ from ..output.progress import status
 
 PICTURE_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "webp")
 SHOWN_MULTIPOLES = (2, 10, 30, 80, 220, 500, 1000, 1500, 2000, 3000, 5000)
-COMPILING = "(a first run compiles the solver; later ones reuse it)"
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> Any:

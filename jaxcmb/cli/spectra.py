@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> None:
     check_layout(arguments.layout, model.lensing, has_tensors=True)
     cosmo = options.cosmology_from(arguments)
     check_layout(arguments.layout, model.lensing, has_tensors(cosmo))
-    with status(f"Computing the spectra {results.COMPILING}", not arguments.quiet):
+    with status("Computing the spectra", not arguments.quiet):
         spectra = jax.device_get(model(cosmo))
     text = table_text(spectra, cosmo, model, layout=arguments.layout)
     results.deliver(arguments, text, _summary(spectra.dl()), lambda: plot_spectra(spectra, cosmo))

@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -16,6 +16,7 @@ from ..interop import value_of
 from ..likelihoods.base import AbstractLikelihood
 from ..likelihoods.predictions import Distances, Predictions, distances_of
 from ..model import Model
+from ..model.jacobian import slopes_of
 from ..model.stages import Transfers
 from ..programs import stored
 from ..spectra import Spectra
@@ -104,26 +105,6 @@ def linearize(
     return Linear(x, Predictions(spectra, distances), slopes, field_slopes)
 
 
-def slopes_of(
-    function: Callable[[Cosmology], Any], cosmo: Cosmology, names: Sequence[str]
-) -> tuple[Any, dict[str, Any]]:
-    """`function(cosmo)`, and its derivatives by name.
-
-    They are batched as in `Model.jacobian`, so that the two share their compiled stages.
-    """
-    if not (at := {name: value_at(cosmo, name) for name in names}):
-        return function(cosmo), {}
-
-    def along(direction: dict[str, Any]) -> Any:
-        return jax.jvp(lambda changes: function(cosmo.replace(**changes)), (at,), (direction,))
-
-    directions = dict(zip(at, np.eye(len(at))))
-    value, stacked = jax.device_get(jax.vmap(along, out_axes=(None, 0))(directions))
-    return value, {
-        name: jax.tree.map(lambda rows, i=i: rows[i], stacked) for i, name in enumerate(at)
-    }
-
-
 def _needs_spectra(likelihood: AbstractLikelihood) -> bool:
     return bool(likelihood.l_max or not likelihood.redshifts)
 
@@ -132,7 +113,8 @@ def _distance_slopes(
     model: Any, cosmo: Cosmology, fields: tuple[str, ...], z: tuple[float, ...]
 ) -> tuple[Distances, dict[str, Distances]]:
     slow = [name for name in fields if not is_primordial(cosmo, name)]
-    value, slopes = slopes_of(lambda cosmo: distances_of(model.history(cosmo), z), cosmo, slow)
+    found = slopes_of(lambda cosmo: distances_of(model.history(cosmo), z), cosmo, slow)
+    value, slopes = jax.device_get(found)
     if not np.all(np.isfinite(value.transverse)):
         model.history(cosmo)  # names what is wrong with it
     return value, dict.fromkeys(fields, jax.tree.map(np.zeros_like, value)) | slopes
@@ -148,7 +130,7 @@ def _field_slopes(
     if angle is None:
         return in_x
     slow = [name for name in fields if not is_primordial(cosmo, name)]
-    _, of_angle = slopes_of(functools.partial(value_of, angle), cosmo, slow)
+    _, of_angle = jax.device_get(slopes_of(functools.partial(value_of, angle), cosmo, slow))
     wanted = np.array([name == angle for name in coordinates.names], float)
     left = wanted - sum(of_angle[name] * in_x[name] for name in slow)
     of_h = left / sum(of_angle[name] * in_h[name] for name in slow)

@@ -30,7 +30,7 @@ from .arguments import (
     within,
 )
 from .features import warn_if_unresolved
-from .jacobian import split_jacobian, values_of
+from .jacobian import checked_names, split_jacobian
 from .matter import Matter, Names
 from .stages import Transfers
 
@@ -119,14 +119,16 @@ class Model(eqx.Module):
     ) -> tuple[Spectra, dict[str, Spectra]]:
         """The spectra, and their derivatives in the named parameters.
 
-        It equals `jax.jacfwd`, but carries no primordial parameter through the solver.
+        It equals `jax.jacfwd`, but carries no primordial parameter through the solver, and
+        compiles once for every list of names.
         """
-        values = values_of(cosmo, names)
+        names = checked_names(cosmo, names)
+        side_by_side(Model.jacobian, self, cosmo, names, residual_lensing)
         self._solvable(cosmo)  # refuses a bad concrete cosmology, which is traced from here on
         if self.lensing:
             warn_if_neutrinos_dominate(cosmo, self._precision)
         finish = functools.partial(self.from_transfers, residual_lensing=residual_lensing)
-        return split_jacobian(self.transfers, finish, cosmo, values)
+        return split_jacobian(self.transfers, finish, cosmo, names)
 
     def perturbations(self, cosmo: Cosmology) -> Pair:
         """The `Evolution` of scalar and of tensor modes."""

@@ -3,6 +3,6 @@
 `stored` takes the place of `eqx.filter_jit`. docs/method.md says how a program is found again.
 """
 
-from .calls import side_by_side, stored
+from .calls import runs_at_once, side_by_side, stored
 
-__all__ = ["side_by_side", "stored"]
+__all__ = ["runs_at_once", "side_by_side", "stored"]

@@ -89,6 +89,8 @@ def stored(label: str, *, whole_gradient: bool = False) -> Callable[[F], F]:
         def call(*args: Any, **kwargs: Any) -> Any:
             leaves, structure = jax.tree.flatten((args, kwargs))
             arrays = [x for x in leaves if eqx.is_array(x)]
+            if not rehearsing.get():
+                identity.package.cache_clear()
             # With its type, since True equals 1 and 1.0.
             kinds = tuple(Shape.of(x) if eqx.is_array(x) else (type(x), x) for x in leaves)
             together = len(jax.tree.leaves(args[0])) if whole_gradient else 0
@@ -113,6 +115,11 @@ def _is_ordinary(arrays: list[Any]) -> bool:
     return plain and config.jax_enable_x64 and not (debugging or placed or jax.process_count() > 1)
 
 
+def runs_at_once(tree: Any) -> bool:
+    """Whether a function of `tree` would run as it is, in no transformation of the caller's."""
+    return rehearsing.get() or not (is_traced(tree) or is_staged())
+
+
 def side_by_side(function: Callable[..., Any], *args: Any) -> None:
     """Starts all the programs that `function(*args)` will need, so that they compile together.
 
@@ -121,7 +128,7 @@ def side_by_side(function: Callable[..., Any], *args: Any) -> None:
     """
     leaves, structure = jax.tree.flatten(args)
     arrays = [x for x in leaves if eqx.is_array(x)]
-    if rehearsing.get() or is_traced(arrays) or not _is_ordinary(arrays) or is_staged():
+    if rehearsing.get() or not (_is_ordinary(arrays) and runs_at_once(arrays)):
         return
     kinds = tuple(Shape.of(x) if eqx.is_array(x) else x for x in leaves)
     seen = _rehearsals(identity.settings())
@@ -129,6 +136,7 @@ def side_by_side(function: Callable[..., Any], *args: Any) -> None:
         if (function, structure, kinds) in seen:
             return
         seen.add((function, structure, kinds))
+        identity.package.cache_clear()
         token = rehearsing.set(True)
         try:
             with warnings.catch_warnings(action="ignore"):

@@ -91,9 +91,11 @@ _SOURCE = digest([(path.relative_to(_ROOT).parts, path.read_bytes()) for path in
 _first_seen: dict[str, Any] = {}
 
 
+@functools.cache
 def package() -> dict[str, Any] | None:
-    """Its source, and the numbers and functions that each imported module holds right now.
+    """Its source, and the numbers and functions that each imported module holds.
 
+    Its cache is to be cleared whenever a user's code may have run.
     None from the moment that either is seen to change, as by an editor or a patch: nothing says
     then what the tables and traces of this process were made from.
     """

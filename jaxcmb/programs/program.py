@@ -132,6 +132,7 @@ class Program(abc.ABC):
             if all(package.get(module, state) == state for module, state in then.items()):
                 return pickle.loads(value)
         value = find()
+        identity.package.cache_clear()
         if (package := identity.package()) and identity.digest(value):
             store.write(note, pickle.dumps((package, pickle.dumps(value))))
         return value
@@ -214,7 +215,11 @@ class _Executable:
 def _moved(x: Any, place: Any) -> Any:
     if place is None or not getattr(x, "committed", False):
         return x
-    return x if x.sharding.is_equivalent_to(place, x.ndim) else jax.device_put(x, place)
+    if x.sharding == place or x.sharding.is_equivalent_to(place, x.ndim):
+        return x
+    if x.is_fully_replicated and (copy := x.addressable_data(0)).sharding == place:
+        return copy
+    return jax.device_put(x, place)
 
 
 def _compile(lowered: Any, content: Content) -> _Executable:
