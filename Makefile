@@ -30,7 +30,7 @@ wheel:
 	"$$scratch/env/bin/pip" wheel --quiet --no-deps --wheel-dir "$$scratch" . && cd "$$scratch" && \
 	env/bin/pip install --quiet --no-compile jaxcmb-*.whl && \
 	ls env/lib/*/site-packages/jaxcmb/py.typed && \
-	JAX_COMPILATION_CACHE_DIR="$${JAX_COMPILATION_CACHE_DIR:-$(CURDIR)/.cache/jax}" \
+	JAXCMB_CACHE="$${JAXCMB_CACHE:-$(CURDIR)/.cache}" \
 	env/bin/jaxcmb spectra --set r=0.01 --output spectra.txt
 
 notebooks: $(VENV)/.with-notebooks

@@ -1,6 +1,5 @@
 """Shared models: each one costs a compilation, so tests take these and do not build their own."""
 
-import gc
 import os
 import socket
 from pathlib import Path
@@ -11,22 +10,16 @@ import pytest
 
 import jaxcmb
 
-# Subprocesses inherit the cache, so a program is compiled once in the whole run.
-CACHE = os.environ.setdefault(
-    "JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".cache" / "jax")
+# Subprocesses inherit these, so a program is compiled once in the whole run. The second is for
+# the functions that a test gives to `jax.jit` itself.
+CACHES = Path(__file__).parents[1] / ".cache"
+os.environ.setdefault("JAXCMB_CACHE", str(CACHES))
+jax.config.update(
+    "jax_compilation_cache_dir",
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(CACHES / "jax")),
 )
-jax.config.update("jax_compilation_cache_dir", CACHE)
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 jaxcmb.use_cpu_cores()
-
-
-@pytest.fixture(autouse=True)
-def _stay_below_the_limit_on_mappings():
-    """Each compiled kernel takes memory mappings, and Linux allows a process 65530 by default."""
-    maps = Path("/proc/self/maps")
-    if maps.exists() and maps.read_bytes().count(b"\n") > 25000:
-        jax.clear_caches()
-        gc.collect()
 
 
 @pytest.fixture(autouse=True)

@@ -82,7 +82,7 @@ def _sums_before(terms: Float[Array, " n"]) -> Float[Array, " n"]:
     """By two small matrix products, which compile to fewer kernels than `cumsum`."""
     rows = _as_rows(terms, 0)
     within = rows @ np.tri(rows.shape[1], k=-1).T
-    earlier = np.tri(len(rows), k=-1) @ (within[:, -1] + rows[:, -1])
+    earlier = (within[:, -1] + rows[:, -1]) @ np.tri(len(rows), k=-1).T
     return (earlier[:, None] + within).ravel()[: len(terms)]
 
 

@@ -10,6 +10,7 @@ from jaxtyping import Array
 
 from ..cosmology import DECLARED, Cosmology, without_primordial
 from ..errors import Requirement, enforce, is_traced, nan_unless
+from ..fields import as_real
 from ..precision import Precision
 from ..primordial import scalar_covariance
 from ..primordial.base import AbstractPrimordial
@@ -52,7 +53,9 @@ def _resolve(setup: Setup, base: Cosmology) -> Cosmology:
     claims = setup.parameters
     fields = {field: claim.value for field, claim in claims.items() if claim.quantity == field}
     given = {
-        claim.quantity: _bounded(claim) for field, claim in claims.items() if field not in fields
+        claim.quantity: as_real(claim.quantity, _bounded(claim))
+        for field, claim in claims.items()
+        if field not in fields
     }
     may_be_flat = base.Omega_k is None and not setup.curvature_varies
     if may_be_flat and not is_traced(curvature := fields.get("Omega_k")) and not curvature:
@@ -120,7 +123,7 @@ def _require(holds: Any, message: str, value: Any) -> Any:
 def _unchecked(cosmo: Cosmology, **changes: Any) -> Cosmology:
     """Like `replace`, for the trial values of a search, which may be out of range."""
     trial = copy.copy(cosmo)
-    vars(trial).update(changes)
+    vars(trial).update({name: as_real(name, value) for name, value in changes.items()})
     return trial
 
 

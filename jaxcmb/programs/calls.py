@@ -33,7 +33,7 @@ class Call(Program):
         self._is_array = [type(x) is Shape for x in leaves]
         self._statics = [x if type(x) is Shape else x[1] for x in leaves]
         arguments = [x for x in leaves if type(x) is Shape]
-        name = function.__module__, function.__qualname__
+        name = identity.name_of(function)
         super().__init__(label, arguments, name, structure, leaves)
         # Only our own code is known to have a derivative in every argument.
         self.together = [
@@ -64,15 +64,14 @@ class Call(Program):
     def __call__(self, *arrays: Any) -> Any:
         return _filled(run(self, *arrays), self.signature.layout)
 
-    def inline(self, *arrays: Any) -> Any:
-        """As `jit` would."""
+    def by_jit(self, *arrays: Any) -> Any:
         with uncollected():
             return _filled(self.function(*arrays), self._layout)
 
 
 def _filled(arrays: list[Any], layout: Any) -> Any:
     leaves, structure = jax.tree.flatten(layout)
-    return structure.unflatten(merged((x is _Slot for x in leaves), arrays, leaves))
+    return jax.tree.unflatten(structure, merged((x is _Slot for x in leaves), arrays, leaves))
 
 
 def stored(label: str, *, whole_gradient: bool = False) -> Callable[[F], F]:
@@ -99,7 +98,7 @@ def stored(label: str, *, whole_gradient: bool = False) -> Callable[[F], F]:
             if runs_now and program.stands_alone:
                 return program(*arrays)
             _watch_jit()
-            return program.inline(*arrays)
+            return program.by_jit(*arrays)
 
         return call
 
@@ -156,15 +155,15 @@ jax.extend.backend.register_backend_cache(_rehearsals, "jaxcmb's rehearsals")
 @functools.cache
 def _watch_jit() -> None:
     """From now on the model may be part of anything that JAX compiles, so those are watched too."""
-    event = "/jax/core/compile/backend_compile_duration"
+    compilation = "/jax/core/compile/backend_compile_duration"
 
-    def begin(name: str, _: Any, fun_name: Any = "a function", **__: Any) -> None:
-        if name == event and not notices.is_worker():
+    def begin(event: str, value: float, **about: Any) -> None:
+        if event == compilation and not notices.is_worker():
             mappings.make_room()
-            notices.begin(fun_name)
+            notices.begin(about.get("fun_name", "a function"))
 
-    def end(name: str, _: Any, **__: Any) -> None:
-        if name == event and not notices.is_worker():
+    def end(event: str, duration_secs: float, **_: Any) -> None:
+        if event == compilation and not notices.is_worker():
             notices.end()
 
     jax.monitoring.register_scalar_listener(begin)

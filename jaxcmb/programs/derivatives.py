@@ -25,7 +25,7 @@ class _Varied:
         self.at = list(compress(arrays, moving))
 
     def __call__(self, *varied: Any) -> tuple[list[Any], list[Any]]:
-        results = self.program.function(*merged(self.moving, varied, self.arrays))
+        results = self.program.inline(*merged(self.moving, varied, self.arrays))
         self.follows = tuple(type(x) is type(varied[0]) for x in results)
         return list(compress(results, self.follows)), results
 
@@ -39,7 +39,7 @@ class Pushforward(Program):
     def __init__(self, parent: Program, moving: Mask) -> None:
         self.parent, self.moving = parent, moving
         arguments = (*parent.arguments, *compress(parent.arguments, moving))
-        super().__init__(f"the derivative of {parent}", arguments, parent.name, moving)
+        super().__init__(f"the derivative of {parent}", arguments, parent.lineage, moving)
 
     def compute(self, *arrays: Any) -> tuple[Sequence[Any], Mask]:
         count = len(self.moving)
@@ -56,11 +56,15 @@ class Tape(NamedTuple):
 
 
 class Forward(Program):
-    """The results, and after them the further residuals that the derivative is made of."""
+    """The results, and after them the further residuals that the derivative is made of.
+
+    Their order is that of one trace, and its partners may come from that of another process. So
+    their names follow its content, and each new trace must give the same again.
+    """
 
     def __init__(self, parent: Program, moving: Mask) -> None:
         self.parent, self.moving = parent, moving
-        super().__init__(f"the forward pass of {parent}", parent.arguments, parent.name, moving)
+        super().__init__(f"the forward pass of {parent}", parent.arguments, parent.lineage, moving)
 
     def compute(self, *arrays: Any) -> tuple[Sequence[Any], Tape]:
         varied = _Varied(self.parent, self.moving, arrays)
@@ -74,9 +78,30 @@ class Forward(Program):
         place = {id(x): index for index, x in enumerate((*arrays, *results))}
         return results, Tape(varied.follows, tuple(place[id(x)] for x in residuals))
 
+    @property
+    def lineage(self) -> str | None:
+        return self.name and self.name + self.content.entry
+
+    def inline(self, *arrays: Any) -> list[Any]:
+        self._check_trace()
+        return super().inline(*arrays)
+
+    def _compiling(self) -> Any:
+        self._check_trace()
+        return super()._compiling()
+
+    def _check_trace(self) -> None:
+        if self._lowered[1] != self.content:
+            raise RuntimeError(
+                f"The stored program for {self.label} is not what this process would compile. "
+                "Run `jaxcmb cache --clear`, and start again."
+            )
+
     def derivative(self, residuals: Sequence[Any]) -> Any:
-        self.check_trace()  # the residuals may come from the trace of another process
-        return self._structure.unflatten(merged(self._is_residual, residuals, self._tables))
+        self._check_trace()
+        return jax.tree.unflatten(
+            self._structure, merged(self._is_residual, residuals, self._tables)
+        )
 
 
 class Linear(Program):
@@ -92,8 +117,7 @@ class Linear(Program):
         super().__init__(
             f"the {'backward' if transposed else 'tangent'} pass of {forward.parent}",
             (*(every[index] for index in tape.residuals), *linear),
-            forward.name,
-            forward.content,
+            forward.lineage,
             transposed,
         )
 
@@ -115,13 +139,13 @@ class Batched(Program):
             Shape(shape if axis is None else (*shape[:axis], size, *shape[axis:]), dtype)
             for (shape, dtype), axis in zip(parent.arguments, axes)
         ]
-        super().__init__(f"a batch of {size} of {parent}", arguments, parent.name, axes)
+        super().__init__(f"a batch of {size} of {parent}", arguments, parent.lineage, axes)
 
     def compute(self, *arrays: Any) -> tuple[Sequence[Any], Mask]:
         mapped: list[bool] = []
 
         def one(*arrays: Any) -> tuple[list[Any], list[Any]]:
-            results = self.parent.function(*arrays)
+            results = self.parent.inline(*arrays)
             mapped.extend(getattr(x, "batch_dim", None) is not None for x in results)
             shared = [None if is_mapped else x for is_mapped, x in zip(mapped, results)]
             return list(compress(results, mapped)), shared

@@ -40,6 +40,12 @@ def digest(*parts: Any) -> str | None:
     return hashlib.sha256(buffer.getbuffer()).hexdigest()[:32]
 
 
+def name_of(function: Any) -> str | None:
+    """None unless it is ours, and its name alone says what it does."""
+    name = f"{function.__module__}.{function.__qualname__}"
+    return name if name.partition(".")[0] == _PACKAGE and "<" not in name else None
+
+
 class _KnownOnly(pickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         is_code = isinstance(thing, type | FunctionType | BuiltinFunctionType)
@@ -67,6 +73,9 @@ def machine() -> tuple[Any, ...]:
     in_force = jax.extend.backend.get_compile_options(1, 1).SerializeAsString()
     flags = os.environ.get("XLA_FLAGS"), in_force
     return versions, jax.__version__, _processor(), devices, cores, flags
+
+
+jax.extend.backend.register_backend_cache(machine, "the devices of jaxcmb")
 
 
 def _processor() -> Any:

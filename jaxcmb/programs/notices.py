@@ -16,11 +16,8 @@ _pending = threading.local()
 
 
 @contextmanager
-def compiling(label: str, unless: bool = False) -> Iterator[None]:
-    timer = None
-    if not unless:
-        note = " Later runs will load it." if store.folder() and not _said else ""
-        timer = _say_after(_PATIENCE, label, note)
+def compiling(label: str) -> Iterator[None]:
+    timer = _say_after(_PATIENCE, label, bool(store.folder()))
     try:
         yield
     finally:
@@ -31,7 +28,7 @@ def compiling(label: str, unless: bool = False) -> Iterator[None]:
 def begin(name: str) -> None:
     """For a function that JAX itself compiles."""
     _said.discard(name)
-    _pending.timer = _say_after(_PATIENCE_WITH_JIT, name, "")
+    _pending.timer = _say_after(_PATIENCE_WITH_JIT, name, is_kept=False)
 
 
 def end() -> None:
@@ -43,12 +40,13 @@ def is_worker() -> bool:
     return threading.current_thread().name.startswith(WORKER)
 
 
-def _say_after(seconds: float, label: str, note: str) -> threading.Timer | None:
+def _say_after(seconds: float, label: str, is_kept: bool) -> threading.Timer | None:
     if quiet.get() or not _is_watched():
         return None
 
     def say() -> None:
         if label not in _said:
+            note = " Later runs will load it." if is_kept and not _said else ""
             _said.add(label)
             with suppress(OSError, ValueError):
                 print(f"jaxcmb: compiling {label}.{note}", file=sys.stderr, flush=True)

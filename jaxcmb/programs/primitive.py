@@ -4,6 +4,7 @@ So `jax.grad` of a plain function reaches stored executables without tracing wha
 """
 
 import contextvars
+import functools
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import compress
@@ -15,6 +16,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
 from ..errors import is_traced
+from ..numerics.devices import across_devices
 from .derivatives import Batched, Forward, Linear, Pushforward, merged
 from .program import Program, Shape
 
@@ -26,27 +28,35 @@ _run_p.multiple_results = True
 
 
 def run(program: Program, *arrays: Any) -> list[Any]:
-    return _run_p.bind(*arrays, program=program)
+    return _run_p.bind(*arrays, program=program, devices=_on_all_devices())
+
+
+@functools.cache
+def _on_all_devices() -> Any:
+    """A caller's `jit` finds the devices that it needs in the jaxprs that it can see into."""
+    return jax.make_jaxpr(lambda: across_devices(lambda rows: rows, np.zeros(1), axis=0))()
 
 
 @_run_p.def_impl
-def _impl(*arrays: Any, program: Program) -> list[Any]:
+def _impl(*arrays: Any, program: Program, devices: Any) -> list[Any]:
     with jax.disable_jit(False):
         return program.run(*arrays)
 
 
 @_run_p.def_abstract_eval
-def _shapes(*_: Any, program: Program) -> list[Any]:
+def _shapes(*_: Any, program: Program, devices: Any) -> list[Any]:
     if rehearsing.get():
         program.start()
     return [jax.core.ShapedArray(*x) for x in program.signature.results]
 
 
-def _inlined(*arrays: Any, program: Program) -> list[Any]:
-    return program.function(*arrays)
+def _inlined(*arrays: Any, program: Program, devices: Any) -> list[Any]:
+    return program.inline(*arrays)
 
 
-def _differentiate(arrays: Sequence[Any], tangents: Sequence[Any], *, program: Program) -> Any:
+def _differentiate(
+    arrays: Sequence[Any], tangents: Sequence[Any], *, program: Program, devices: Any
+) -> Any:
     """Tangents that are only recorded, as for a gradient, need the results apart from them."""
     moving = tuple(type(t) is not ad.Zero and t.dtype != jax.dtypes.float0 for t in tangents)
     shapes = program.signature.results
@@ -74,7 +84,9 @@ def _differentiate(arrays: Sequence[Any], tangents: Sequence[Any], *, program: P
     return results, merged(follows, slopes, map(_zero_tangent, results))
 
 
-def _transpose(cotangents: Sequence[Any], *arrays: Any, program: Program) -> list[Any]:
+def _transpose(
+    cotangents: Sequence[Any], *arrays: Any, program: Program, devices: Any
+) -> list[Any]:
     """Zeros are filled in, so that one backward pass serves whichever results were used."""
     dense = map(_dense, cotangents, program.signature.results)
     unknown = [ad.is_undefined_primal(x) for x in arrays]
@@ -85,13 +97,13 @@ def _transpose(cotangents: Sequence[Any], *arrays: Any, program: Program) -> lis
         return [x if wanted else None for x, wanted in zip(found, unknown)]
 
     def linear(*given: Any) -> list[Any]:  # a batch or a derivative of one, in a user's jaxpr
-        return program.function(*merged(unknown, given, arrays))
+        return program.inline(*merged(unknown, given, arrays))
 
     shapes = (jax.ShapeDtypeStruct(*x) for x in compress(program.arguments, unknown))
     return merged(unknown, jax.linear_transpose(linear, *shapes)(list(dense)), [None] * len(arrays))
 
 
-def _batch(arrays: Sequence[Any], axes: Sequence[Any], *, program: Program) -> Any:
+def _batch(arrays: Sequence[Any], axes: Sequence[Any], *, program: Program, devices: Any) -> Any:
     size = next(x.shape[axis] for x, axis in zip(arrays, axes) if axis is not None)
     batched = Batched.of(program, tuple(axes), size)
     return run(batched, *arrays), [0 if mapped else None for mapped in batched.signature.layout]

@@ -15,15 +15,14 @@ import re
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple, Self
 
 import jax
 import jax.extend.backend
 import numpy as np
-from jax.experimental import serialize_executable
 
-from . import identity, mappings, notices, store
+from . import executables, identity, mappings, notices, store
 
 _WORKERS = ThreadPoolExecutor(min(4, os.cpu_count() or 1), notices.WORKER)
 _TRACING = threading.RLock()
@@ -72,7 +71,7 @@ class Program(abc.ABC):
             results, self._layout = self.compute(*arrays)
             return [x.astype(x.dtype) if getattr(x, "weak_type", False) else x for x in results]
 
-        program.__name__ = program.__qualname__ = re.sub(r"\W+", "_", label)
+        program.__name__ = program.__qualname__ = self._slug = re.sub(r"\W+", "_", label)
         self.function = jax.jit(program)
 
     @classmethod
@@ -110,18 +109,18 @@ class Program(abc.ABC):
         text = lowered.as_text()
         calls = set(re.findall(r'custom_call @"?([\w.]+)', text))
         key = identity.digest(hashlib.sha256(text.encode()).digest(), self._setting)
-        entry = f"{self.function.__name__[-150:]}-{key}.program"
+        entry = f"{self._slug[-150:]}-{key}.program"
         portable = all(map(_PORTABLE_CALL.fullmatch, calls))
         return lowered, Content(entry, portable, any("lapack" in call for call in calls))
 
-    def check_trace(self) -> None:
-        """Traces it, and refuses to go on if that gives another program than a note promised."""
-        promised, found = self.content, self._lowered[1]
-        if found != promised:
-            raise RuntimeError(
-                f"The stored program for {self.label} is not what this process would compile. "
-                "Run `jaxcmb cache --clear`, and start again."
-            )
+    @property
+    def lineage(self) -> str | None:
+        """What the names of the programs that are made from this one start from."""
+        return self.name
+
+    def inline(self, *arrays: Any) -> list[Any]:
+        """As a part of the caller's own program."""
+        return self.function(*arrays)
 
     def _noted(self, topic: str, find: Callable[[], Any]) -> Any:
         if not (self.name and store.folder() and (package := identity.package())):
@@ -144,42 +143,41 @@ class Program(abc.ABC):
     def start(self) -> None:
         """Has another thread load it, or else compile it."""
         with _TRACING:
-            if self._executable is not None:
-                return
-            mappings.make_room()
-            if self.content.portable and (kept := store.read(self.content.entry)):
-                if self.content.calls_lapack:
-                    _link_lapack()
-                self._executable = _WORKERS.submit(self._load, kept)
-            else:
-                self._executable = _WORKERS.submit(_compile, *self._lowered)
-
-    def _load(self, kept: bytes) -> Any:
-        with suppress(Exception):  # XLA refuses it
-            payload, ids, count = pickle.loads(kept)
-            trees = jax.tree.structure(((0,) * len(self.arguments), {})), _list_of(count)
-            devices = [device for device in jax.local_devices() if device.id in ids]
-            return _Executable(
-                serialize_executable.deserialize_and_load(
-                    payload, *trees, execution_devices=devices
-                )
-            )
-        return None
+            if self._executable is None:
+                mappings.make_room()
+                self._executable = self._loading() or self._compiling()
 
     def run(self, *arrays: Any) -> list[Any]:
-        if self._executable is None or not self._executable.done():
-            self.start()
-        assert self._executable is not None
+        self.start()
         try:
-            with notices.compiling(self.label, unless=self._executable.done()):
-                executable = self._executable.result()
+            if (executable := self._awaited()) is None:
+                self._executable = self._compiling()
+                executable = self._awaited()
         except Exception:
             self._executable = None
             raise
-        if executable is None:
-            self._executable = _WORKERS.submit(_compile, *self._lowered)
-            return self.run(*arrays)
         return executable(*arrays)
+
+    def _awaited(self) -> Any:
+        assert self._executable is not None
+        is_traced = "traced" in vars(self)
+        with (
+            notices.compiling(self.label)
+            if is_traced and not self._executable.done()
+            else nullcontext()
+        ):
+            return self._executable.result()
+
+    def _loading(self) -> Future[Any] | None:
+        if not (self.content.portable and (kept := store.read(self.content.entry))):
+            return None
+        if self.content.calls_lapack:
+            executables.link_lapack()
+        return _WORKERS.submit(executables.load, kept, len(self.arguments))
+
+    def _compiling(self) -> Future[Any]:
+        lowered, content = self._lowered
+        return _WORKERS.submit(executables.build, lowered, content.portable and content.entry)
 
 
 @contextmanager
@@ -200,43 +198,3 @@ def _instance(kind: type, _settings: str, *recipe: Any) -> Any:
 
 
 jax.extend.backend.register_backend_cache(_instance, "jaxcmb's programs")  # for jax.clear_caches
-
-
-class _Executable:
-    """Takes arrays from any device. So one program serves, wherever its arguments were made."""
-
-    def __init__(self, compiled: Any) -> None:
-        self.compiled, self.places = compiled, compiled.input_shardings[0]
-
-    def __call__(self, *arrays: Any) -> list[Any]:
-        return self.compiled(*map(_moved, arrays, self.places))
-
-
-def _moved(x: Any, place: Any) -> Any:
-    if place is None or not getattr(x, "committed", False):
-        return x
-    if x.sharding == place or x.sharding.is_equivalent_to(place, x.ndim):
-        return x
-    if x.is_fully_replicated and (copy := x.addressable_data(0)).sharding == place:
-        return copy
-    return jax.device_put(x, place)
-
-
-def _compile(lowered: Any, content: Content) -> _Executable:
-    compiled = lowered.compile()
-    if content.portable and store.folder():
-        with suppress(Exception):  # not every backend can give its executables
-            payload, _, results = serialize_executable.serialize(compiled)
-            ids = [device.id for device in compiled.runtime_executable().local_devices()]
-            store.write(content.entry, pickle.dumps((payload, ids, results.num_leaves)))
-    return _Executable(compiled)
-
-
-def _list_of(count: int) -> Any:
-    return jax.tree.structure([0] * count)
-
-
-@functools.cache
-def _link_lapack() -> None:
-    """JAX finds LAPACK's routines when it first lowers one. A call before that would crash."""
-    jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2))

@@ -12,6 +12,7 @@ from jax.sharding import AxisType, NamedSharding, PartitionSpec
 import jaxcmb
 from jaxcmb.numerics.devices import across_devices, ordinary
 from jaxcmb.numerics.looping import one_at_a_time
+from jaxcmb.programs import stored
 
 COUNT = int(sys.argv[1])
 jaxcmb.use_cpu_cores(COUNT)
@@ -22,7 +23,7 @@ jax.monitoring.register_event_duration_secs_listener(
 )
 
 
-@jax.jit
+@stored("the transfers")
 def transfers(rate):
     """Shaped like the solver: a loop in which each mode reads arrays from outside its share."""
 
@@ -41,8 +42,14 @@ def transfers(rate):
     return one_at_a_time(solve, rate)
 
 
+@stored("the spectra")
+def spectra(transfers, rate):
+    return transfers * rate
+
+
 def model(rate):
-    return ordinary(jax.jit(jnp.multiply)(transfers(ordinary(rate)), ordinary(rate)))
+    rate = ordinary(jnp.asarray(rate, float))
+    return ordinary(spectra(transfers(rate), rate))
 
 
 @jax.jit
@@ -73,6 +80,10 @@ EAGER = dict(
     vmap_of_grad=lambda f: for_each(jax.grad(total(f))),
     grad_of_vmap=lambda f: jax.grad(total(for_each(f))),
     linearize=lambda f: lambda rate: jax.linearize(f, rate)[1](rate),
+    reverse_of_forward=lambda f: jax.jacrev(jax.jacfwd(f)),
+    transposed=lambda f: (
+        lambda rate: jax.linear_transpose(jax.linearize(total(f), rate)[1], rate)(rate)[0]
+    ),
     checkpoint=lambda f: jax.grad(total(jax.checkpoint(f))),
     twice=lambda f: jax.grad(lambda rate: f(f(rate)[0])[0]),
 )
@@ -80,6 +91,10 @@ COMPILED = dict(
     jit=jax.jit,
     jit_of_grad=lambda f: jax.jit(EAGER["twice"](f)),
     grad_of_jit=lambda f: jax.grad(total(jax.jit(f))),
+    jit_of_pullback=lambda f: lambda rate: jax.jit(jax.vjp(total(f), rate)[1])(rate)[0],
+    grad_of_jit_of_pullbacks=lambda f: jax.grad(
+        lambda rate: jax.jit(total(for_each(lambda x: jax.vjp(total(f), rate)[1](x)[0])))(rate)
+    ),
     scan=in_a_scan,
     grad_of_scan=lambda f: jax.grad(in_a_scan(f)),
 )

@@ -22,7 +22,7 @@ class ExternalPower(eqx.Module):
         is_regular = table.get("log_regular", True)
         k = np.geomspace(table["kmin"], table["kmax"], len(power)) if is_regular else table["k"]
         slope = CubicSpline(log_k := np.log(k), power)(log_k, 1)
-        self._spline = Hermite(*map(jnp.asarray, (log_k, power, slope)))
+        self._spline = Hermite(jnp.asarray(log_k), jnp.asarray(power), jnp.asarray(slope))
 
     def __call__(self, k: Array) -> Array:
         return jnp.maximum(self._spline(jnp.log(k)), 0)  # a spline overshoots at a cutoff

@@ -1,0 +1,81 @@
+"""Compiles a lowered program into the store, loads it from there, and calls it."""
+
+import functools
+import math
+import pickle
+import threading
+from contextlib import nullcontext, suppress
+from typing import Any
+
+import jax
+import numpy as np
+from jax._src import config as private_config
+from jax.experimental import serialize_executable
+
+from . import store
+
+
+class Executable:
+    """Takes arrays from any device. So one program serves, wherever its arguments were made."""
+
+    def __init__(self, compiled: Any) -> None:
+        self.compiled, self.places = compiled, compiled.input_shardings[0]
+
+    def __call__(self, *arrays: Any) -> list[Any]:
+        return self.compiled(*map(_moved, arrays, self.places))
+
+
+def _moved(x: Any, place: Any) -> Any:
+    if place is None or not getattr(x, "committed", False):
+        return x
+    if x.sharding == place or x.sharding.is_equivalent_to(place, x.ndim):
+        return x
+    if x.is_fully_replicated and (copy := x.addressable_data(0)).sharding == place:
+        return copy
+    return jax.device_put(x, place)
+
+
+def build(lowered: Any, entry: str | bool) -> Executable:
+    """Compiles it, and keeps it under the name `entry` if there is one."""
+    if not (isinstance(entry, str) and store.folder()):
+        return Executable(lowered.compile())
+    # An executable that comes from JAX's own cache would be saved without its machine code. So
+    # ours stay out of that, and one that comes from there all the same is not saved.
+    _thread.loaded = False
+    with getattr(private_config, "persistent_cache_min_compile_time_secs", nullcontext)(math.inf):
+        compiled = lowered.compile()
+    if not _thread.loaded:
+        with suppress(Exception):  # not every backend can give its executables
+            payload, _, results = serialize_executable.serialize(compiled)
+            ids = [device.id for device in compiled.runtime_executable().local_devices()]
+            store.write(entry, pickle.dumps((payload, ids, results.num_leaves)))
+    return Executable(compiled)
+
+
+def _listen(event: str, **_: Any) -> None:
+    if event == "/jax/compilation_cache/cache_hits":
+        _thread.loaded = True
+
+
+_thread = threading.local()
+jax.monitoring.register_event_listener(_listen)
+
+
+def load(kept: bytes, arguments: int) -> Executable | None:
+    """None if XLA refuses it."""
+    with suppress(Exception):
+        payload, ids, results = pickle.loads(kept)
+        takes, gives = map(jax.tree.structure, (((0,) * arguments, {}), [0] * results))
+        devices = [device for device in jax.local_devices() if device.id in ids]
+        return Executable(
+            serialize_executable.deserialize_and_load(
+                payload, takes, gives, execution_devices=devices
+            )
+        )
+    return None
+
+
+@functools.cache
+def link_lapack() -> None:
+    """JAX finds LAPACK's routines when it first lowers one. A call before that would crash."""
+    jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2))
