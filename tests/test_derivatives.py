@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -6,9 +8,12 @@ import numpy as np
 import pytest
 from reference_cases import DIFFERENCES, ELL
 from tolerance import approx
+from toy_modules import Dust
 
 from jaxcmb import Cosmology, Model
 from jaxcmb.cosmology import DECLARED
+from jaxcmb.model.jacobian import slopes_of
+from jaxcmb.programs import executables
 
 NAMES = [name for name in DECLARED if name == "r" or getattr(Cosmology, name) is not None]
 
@@ -42,6 +47,37 @@ def test_reverse_mode_equals_forward_mode(cosmo, spectra, slopes, gradient):
     for name in NAMES:
         forward = jax.jvp(loss, (spectra,), (slopes[name],))[1]
         assert getattr(reverse, name) == approx(forward, rel=1e-6), name
+
+
+def test_another_list_of_parameters_compiles_nothing(model, cosmo, slopes, gradient, monkeypatch):
+    whole = gradient(cosmo)
+    monkeypatch.setattr(executables, "build", lambda *_: pytest.fail("It compiled."))
+    for names in (["w0"], ["r", "h", "N_eff"], NAMES[::-2]):
+        for name, slope in model.jacobian(cosmo, names)[1].items():
+            scale = np.abs(slopes[name].bb).max()
+            np.testing.assert_allclose(slope.bb, slopes[name].bb, rtol=0, atol=1e-9 * scale)
+    assert jax.grad(lambda h: loss(model(cosmo.replace(h=h))))(cosmo.h) == approx(whole.h, rel=1e-9)
+
+
+@pytest.mark.parametrize("awkward", [jnp.sqrt, lambda x: jax.pure_callback(np.abs, x, x)])
+def test_a_parameter_with_no_derivative_does_not_spoil_the_others(awkward):
+    cosmo = Cosmology(species={"dust": Dust(amount=0)})
+    _, slopes = slopes_of(lambda c: c.h**2 + awkward(c.species["dust"].amount), cosmo, ["h"])
+    assert slopes == {"h": 2 * cosmo.h}
+
+
+def test_a_second_process_takes_a_gradient_without_the_solver(spectra, cosmo, gradient):
+    script = """
+import sys, jax, jaxcmb
+jaxcmb.use_cpu_cores()
+print(jax.grad(lambda c: jaxcmb.Model()(c).tt[220])(jaxcmb.Cosmology(r=0.05)).A_s * 2.1e-9)
+print("scipy.interpolate" in sys.modules)  # as any trace of the solver would have it
+"""
+    gradient(cosmo)
+    for _ in range(2):  # this process may have been patched, and then leaves no notes
+        printed = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert float(printed[0]) == approx(spectra.tt[220], rel=0.01)
+    assert printed[1] == "False"
 
 
 def test_every_parameter_against_our_own_differences(model, cosmo, gradient):

@@ -1,8 +1,11 @@
 """Compiles a lowered program into the store, loads it from there, and calls it."""
 
+import copyreg
 import functools
+import hashlib
 import math
 import pickle
+import re
 import threading
 from contextlib import nullcontext, suppress
 from typing import Any
@@ -10,6 +13,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax._src import config as private_config
+from jax._src import layout as private_layout
 from jax.experimental import serialize_executable
 
 from . import store
@@ -33,6 +37,27 @@ def _moved(x: Any, place: Any) -> Any:
     if x.is_fully_replicated and (copy := x.addressable_data(0)).sharding == place:
         return copy
     return jax.device_put(x, place)
+
+
+def content_of(lowered: Any) -> tuple[bytes, set[str]] | None:
+    """A digest of its text and its tables, and the outside routines that it calls.
+
+    None if this JAX does not show the tables that it keeps apart from the text, or if an array's
+    type would not come back from the store as it went in.
+    """
+    tables = getattr(getattr(lowered, "_lowering", None), "const_args", None)
+    kind = jax.core.ShapedArray((), float)
+    if tables is None or pickle.loads(pickle.dumps(kind)) != kind:
+        return None
+    total = hashlib.sha256((text := lowered.as_text()).encode())
+    for table in tables:
+        total.update(np.asarray(table).tobytes())
+    return total.digest(), set(re.findall(r'custom_call @"?([\w.]+)', text))
+
+
+# JAX 0.12 pickles this constant as a copy, which then equals nothing.
+if hasattr(private_layout, "AutoLayoutSingleton"):
+    copyreg.pickle(private_layout.AutoLayoutSingleton, lambda _: "AutoLayout")
 
 
 def build(lowered: Any, entry: str | bool) -> Executable:

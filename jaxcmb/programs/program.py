@@ -8,7 +8,6 @@ program with a user's code in it has no name, and is traced in each process.
 import abc
 import functools
 import gc
-import hashlib
 import os
 import pickle
 import re
@@ -106,11 +105,9 @@ class Program(abc.ABC):
     def _lowered(self) -> tuple[Any, Content]:
         with _TRACING, notices.compiling(self.label), uncollected():
             lowered = self.traced.lower()
-        text = lowered.as_text()
-        calls = set(re.findall(r'custom_call @"?([\w.]+)', text))
-        key = identity.digest(hashlib.sha256(text.encode()).digest(), self._setting)
-        entry = f"{self._slug[-150:]}-{key}.program"
-        portable = all(map(_PORTABLE_CALL.fullmatch, calls))
+        content, calls = executables.content_of(lowered) or (None, set())
+        entry = f"{self._slug[-150:]}-{identity.digest(content, self._setting)}.program"
+        portable = content is not None and all(map(_PORTABLE_CALL.fullmatch, calls))
         return lowered, Content(entry, portable, any("lapack" in call for call in calls))
 
     @property

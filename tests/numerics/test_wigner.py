@@ -5,7 +5,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxcmb.numerics.wigner import wigner_d, wigner_d_at
+from jaxcmb.numerics.wigner import wigner_d, wigner_d_at, wigner_table
 
 
 def exact(l, m, n, sin, cos, hypotenuse):
@@ -72,3 +72,11 @@ def test_bad_orders_are_refused():
         wigner_d(3, 0.5, 0, 1.0)
     with pytest.raises(ValueError, match="negative"):
         wigner_d(-1, 0, 0, 1.0)
+
+
+def test_the_numpy_table_is_the_same_function():
+    m, n = np.array([[0, 2, 4, 1, -2, 0], [0, -2, 0, -1, 2, 3]])[..., None]
+    theta = np.array([1e-4, 0.3, 2.0, 3.14])
+    np.testing.assert_allclose(
+        wigner_table(3000, m, n, theta), wigner_d(3000, m, n, theta), rtol=0, atol=1e-10
+    )

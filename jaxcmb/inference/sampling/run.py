@@ -13,6 +13,7 @@ import numpy as np
 
 from ...errors import optional_import, unknown_name
 from ...likelihoods.base import AbstractLikelihood
+from ...numerics.static import one_blas_thread
 from ...output.progress import progress_bar
 from ...parameters.space import ParameterSpace
 from ..best_fit import Fit
@@ -72,7 +73,7 @@ def sample(
     if fit is not None:
         check_kept(fit, posterior.coordinates, space or ParameterSpace())
     files = None if output is None else ChainFiles(output)
-    with files.claimed(own, chains) if files else nullcontext():
+    with files.claimed(own, chains) if files else nullcontext(), one_blas_thread():
         posterior = solved_once(posterior)
         extras = Derived(posterior, derived)
         request = Request(posterior, extras, fit, method, int(chains), warmup, int(seed), progress)
