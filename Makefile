@@ -38,6 +38,7 @@ notebooks: $(VENV)/.with-notebooks
 
 benchmarks: $(VENV)/.with-benchmarks
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/start.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

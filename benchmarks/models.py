@@ -11,7 +11,6 @@ import functools
 from typing import Any
 
 import camb
-import jax
 import numpy as np
 from classy import Class
 from model_cases import CASES, Settings, settings
@@ -59,4 +58,3 @@ if __name__ == "__main__":
     print("| --- | --- | --- | --- | --- |")
     for name in arguments.names or CASES:
         print(row(name, arguments.turns), flush=True)
-        jax.clear_caches()  # all these programs at once would take too many memory mappings

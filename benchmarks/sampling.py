@@ -1,4 +1,4 @@
-"""Times whole `jaxcmb sample` commands in CAMB calls, with the compilation cache filled.
+"""Times whole `jaxcmb sample` commands in CAMB calls, with their programs stored.
 
 python benchmarks/sampling.py [NAME ...] [--cobaya SECONDS]
 
@@ -13,8 +13,10 @@ import tempfile
 import time
 from pathlib import Path
 
+import camb
 import metropolis
-from fit import camb_seconds
+import peers
+import timing
 
 from jaxcmb.inference import Chains, Fit, Planck
 
@@ -28,6 +30,11 @@ CHAINS = {
     "curvature": (f"{PLANCK} {LCDM} Omega_k", 600),
     "w0-wa": (f"{PLANCK} planck_lensing_pr4 desi_dr2_bao union3 {LCDM} w0 wa", 600),
 }
+
+
+def camb_seconds() -> list[float]:
+    settings = peers.camb_settings({"r": 0.1})
+    return [timing.seconds(lambda: camb.get_results(settings)) for _ in range(3)]
 
 
 def seconds(line: str, output: Path) -> float:

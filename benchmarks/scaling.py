@@ -2,7 +2,7 @@
 
     python benchmarks/scaling.py [NAME ...]
 
-The jobs share an empty compilation cache, so the peak memory of each includes its own compilation.
+The jobs share an empty store of programs, so the peak memory of each includes its own compilation.
 """
 
 import os
@@ -23,7 +23,7 @@ import jaxcmb
 MODEL, COSMO = jaxcmb.Model(), jaxcmb.Cosmology(r=0.05)
 NAMES = ("omega_b", "omega_cdm", "h", "tau_reio", "A_s", "n_s", "m_nu", "r")
 POINT = np.array([getattr(COSMO, name) for name in NAMES])
-TURNS = {"hessian": 1, "vmap-100": 1, "map-100": 1, "command-line": 3}
+TURNS = {"hessian": 1, "vmap-100": 1, "map-100": 1}
 
 
 def spectra_at(x: jax.Array) -> jaxcmb.Spectra:
@@ -39,9 +39,9 @@ def tt_at(h: jax.Array) -> jax.Array:
     return MODEL(COSMO.replace(h=h)).tt
 
 
-def command_line() -> None:
-    command = [sys.executable, "-m", "jaxcmb", "spectra", "--set", "r=0.05"]
-    subprocess.run(command, check=True, capture_output=True)
+@jax.jit
+def own_jacobian(cosmo: jaxcmb.Cosmology) -> Any:
+    return MODEL.jacobian(cosmo, NAMES)
 
 
 JOBS: dict[str, Callable[[], Any]] = {
@@ -50,13 +50,15 @@ JOBS: dict[str, Callable[[], Any]] = {
     "l_max=5000": lambda: jaxcmb.Model(5000)(COSMO),
     "halofit": lambda: jaxcmb.Model(nonlinear="halofit")(COSMO),
     "high": lambda: jaxcmb.Model(precision="high")(COSMO),
-    "jacobian": lambda: MODEL.jacobian(COSMO, NAMES),
+    "gradient": lambda: jax.grad(scalar_at)(POINT),
+    "jacobian-6": lambda: MODEL.jacobian(COSMO, NAMES[:6]),
+    "jacobian-8": lambda: MODEL.jacobian(COSMO, NAMES),
+    "jit-jacobian-8": lambda: own_jacobian(COSMO),
     "jacfwd": lambda: jax.jacfwd(spectra_at)(POINT),
     "hessian": lambda: jax.hessian(scalar_at)(POINT[:7]),
     "vmap-10": lambda: jax.vmap(tt_at)(np.linspace(0.6, 0.75, 10)),
     "vmap-100": lambda: jax.vmap(tt_at)(np.linspace(0.6, 0.75, 100)),
     "map-100": lambda: jax.lax.map(tt_at, np.linspace(0.6, 0.75, 100)),
-    "command-line": command_line,
 }
 
 
@@ -81,6 +83,6 @@ if __name__ == "__main__":
         print("| job | s | forward calls | CAMB calls | first call, s | peak GB |")
         print("| --- " * 6 + "|", flush=True)
         with tempfile.TemporaryDirectory() as cache:
-            os.environ["JAX_COMPILATION_CACHE_DIR"] = cache
+            os.environ["JAXCMB_CACHE"] = cache
             for name in sys.argv[1:] or JOBS:
                 subprocess.run([sys.executable, __file__, "--here", name], check=True)

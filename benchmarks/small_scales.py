@@ -6,6 +6,7 @@ Run it on a quiet machine. CAMB has lens_potential_accuracy=8 and a margin of 20
 """
 
 import argparse
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -31,6 +32,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--turns", type=int, default=2)
     turns = parser.parse_args().turns
+    os.environ["JAXCMB_CACHE"] = "off"
     jaxcmb.use_cpu_cores()
     model = jaxcmb.Model(l_max=L_MAX, nonlinear="hmcode")
 

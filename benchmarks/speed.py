@@ -1,12 +1,13 @@
 """jaxcmb beside CAMB and CLASS, turn by turn in one run. It draws docs/speed.png.
 
-    python benchmarks/speed.py [--device gpu] [--no-lensing] [--turns 7]
+    python benchmarks/speed.py [--device gpu] [--no-lensing] [--turns 7] [--brief]
 
 Run it on a quiet machine. One "CAMB call" is CAMB at its default accuracy, with tensors, and with
 the k range for linear lensing that a 0.5% potential to l = 2500 needs (lens_potential_accuracy=4).
 """
 
 import argparse
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -100,7 +101,9 @@ def main() -> None:
     parser.add_argument("--device", default="cpu", help="JAX's platform: cpu, gpu or tpu")
     parser.add_argument("--lensing", action=argparse.BooleanOptionalAction, default=True)
     parser.add_argument("--turns", type=int, default=7)
+    parser.add_argument("--brief", action="store_true", help="only the default model and CAMB")
     arguments = parser.parse_args()
+    os.environ["JAXCMB_CACHE"] = "off"
     jax.config.update("jax_platforms", {"gpu": "cuda"}.get(arguments.device, arguments.device))
     jax.config.update("jax_enable_compilation_cache", False)
     jaxcmb.use_cpu_cores()
@@ -109,10 +112,18 @@ def main() -> None:
         return lambda turn: code({**case, "h": PLANCK["h"] + 1e-3 * turn})
 
     found = codes(arguments.lensing)
+    if arguments.brief:
+        found = {name: found[name] for name in ("jaxcmb", "jaxcmb, value and gradient", "CAMB")}
     first, warm = take_turns(
         {name: job(code, CASE) for name, code in found.items()}, arguments.turns
     )
     memory, unit, rows = peak_gigabytes(), warm["CAMB"], []
+    if arguments.brief:
+        rows = [
+            [x, f"{warm[x]:.3f}", f"{warm[x] / unit:.3f}", f"{first[x] / unit:.1f}"] for x in warm
+        ]
+        print(table([["code", "s", "CAMB calls", "first call"], *rows]), f"\n\n{memory:.1f} GB")
+        return
     forward = {name: code for name, code in found.items() if "gradient" not in name}
     without = take_turns({name: job(code, {}) for name, code in forward.items()}, arguments.turns)[
         1
