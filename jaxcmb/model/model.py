@@ -78,7 +78,7 @@ class Model(eqx.Module):
         or an array indexed by l whose last value also holds beyond its end. `.pp` stays whole.
         """
         residual = self._residual(residual_lensing)
-        side_by_side(Model.__call__, self, cosmo, residual_lensing)
+        self._start(Model.__call__, cosmo, residual_lensing)
         transfers = self.transfers(cosmo)  # background -> thermal -> perturbations -> projection
         return self._spectra(cosmo, transfers, *residual)  # k integral -> lensing -> Spectra
 
@@ -90,7 +90,7 @@ class Model(eqx.Module):
 
     def transfers(self, cosmo: Cosmology) -> Transfers:
         """Nearly all of the work: history, perturbations, sources and their projection."""
-        side_by_side(Model.transfers, self, cosmo)
+        self._start(Model.transfers, cosmo)
         history = self._solvable(cosmo)
         if self.lensing:
             warn_if_neutrinos_dominate(cosmo, self._precision)
@@ -123,7 +123,7 @@ class Model(eqx.Module):
         compiles once for every list of names.
         """
         names = checked_names(cosmo, names)
-        side_by_side(Model.jacobian, self, cosmo, names, residual_lensing)
+        self._start(Model.jacobian, cosmo, names, residual_lensing)
         self._solvable(cosmo)  # refuses a bad concrete cosmology, which is traced from here on
         if self.lensing:
             warn_if_neutrinos_dominate(cosmo, self._precision)
@@ -195,6 +195,12 @@ class Model(eqx.Module):
     @property
     def _tensor_modes(self) -> Modes:
         return plan.tensor_modes(self.l_max, self._precision)
+
+    def _start(self, method: Any, *args: Any) -> None:
+        """Compiles all its stages at once, unless a step is a user's, who expects no rehearsal."""
+        steps = (getattr(type(self), name) for name in ("history", "transfers", "from_transfers"))
+        if all(getattr(step, "__module__", None) == __name__ for step in steps):
+            side_by_side(method, self, *args)
 
     def _solvable(self, cosmo: Cosmology) -> History:
         history = self.history(cosmo)

@@ -24,9 +24,13 @@ class Executable:
 
     def __init__(self, compiled: Any) -> None:
         self.compiled, self.places = compiled, compiled.input_shardings[0]
+        self._waits = jax.default_backend() == "cpu" and jax.local_device_count() > 1
 
     def __call__(self, *arrays: Any) -> list[Any]:
-        return self.compiled(*map(_moved, arrays, self.places))
+        results = self.compiled(*map(_moved, arrays, self.places))
+        # CPU devices share a few threads. Work that is queued behind a program can take them all
+        # while one device waits for another, and XLA then ends the process.
+        return jax.block_until_ready(results) if self._waits else results
 
 
 def _moved(x: Any, place: Any) -> Any:

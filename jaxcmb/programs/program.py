@@ -72,6 +72,8 @@ class Program(abc.ABC):
 
         program.__name__ = program.__qualname__ = self._slug = re.sub(r"\W+", "_", label)
         self.function = jax.jit(program)
+        # Without its unused arguments, the text would not say which ones it reads.
+        self._whole = jax.jit(program, keep_unused=True)
 
     @classmethod
     def of(cls, *recipe: Any) -> Self:
@@ -88,7 +90,7 @@ class Program(abc.ABC):
     @functools.cached_property
     def traced(self) -> Any:
         with _TRACING, notices.compiling(self.label), uncollected(), jax.core.eval_context():
-            return self.function.trace(*(jax.ShapeDtypeStruct(*x) for x in self.arguments))
+            return self._whole.trace(*(jax.ShapeDtypeStruct(*x) for x in self.arguments))
 
     @functools.cached_property
     def signature(self) -> Signature:
