@@ -28,6 +28,11 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def is_finite(tree: Any) -> bool:
+    """As far as is known: what is traced passes."""
+    return all(is_traced(x) or np.isfinite(np.asarray(x)).all() for x in jax.tree.leaves(tree))
+
+
 def enforce(requirements: Iterable[Requirement]) -> Any:
     """Raises `ValueError` for the first concrete failure. Returns whether the traced ones hold."""
     valid: Any = True

@@ -119,6 +119,11 @@ def test_a_hessian_entry_against_differences_of_gradients():
         assert hessian == approx(difference, rel=tolerance)
 
 
+def test_jacobian_names_what_is_wrong_with_a_cosmology(model, cosmo, slopes):
+    with pytest.raises(ValueError, match="No reionization redshift reaches tau_reio"):
+        model.jacobian(cosmo.replace(tau_reio=0.95), ["h", "r"])
+
+
 def test_jacobian_refuses_what_has_no_derivative(model, cosmo):
     with pytest.raises(ValueError, match="Y_He is None"):
         model.jacobian(cosmo, ["Y_He"])

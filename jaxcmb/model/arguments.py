@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ..cosmology import PRIMORDIAL, Cosmology, is_primordial
-from ..errors import Requirement, enforce, is_traced, unknown_name
+from ..errors import Requirement, enforce, is_finite, is_traced, unknown_name
 from ..numerics.devices import ordinary
 from ..precision import Precision
 from ..species import relics
@@ -58,7 +58,7 @@ def warn_if_neutrinos_dominate(cosmo: Cosmology, precision: Precision) -> None:
 
 
 def refuse_if_not_finite(result: Array, cosmo: Cosmology) -> None:
-    if is_traced(result) or np.isfinite(np.asarray(result)).all():
+    if is_finite(result):
         return
     if cosmo.scalar_power is not None or cosmo.tensor_power is not None:
         raise ValueError("scalar_power or tensor_power is negative or not finite at some k.")

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from ..cosmology import Cosmology, is_primordial
-from ..errors import is_traced, unknown_name
+from ..errors import is_finite, is_traced, unknown_name
 from ..fields import declarations, value_at
 from ..programs import runs_at_once
 from ..spectra import Spectra
@@ -49,8 +49,8 @@ def split_jacobian(
         spectra = finish(transfers := solve(cosmo.replace(**changes)))
         return spectra, (spectra, transfers)
 
-    def finished(changes: dict[str, Any]) -> tuple[Spectra, None]:
-        return finish(transfers, **changes), None
+    def finished(changes: dict[str, Any]) -> tuple[Spectra, Spectra]:
+        return 2 * (finish(transfers, **changes),)
 
     slopes, (spectra, transfers) = _slopes(solved, cosmo, [x for x in names if x not in fast])
     slopes |= _slopes(finished, cosmo, fast)[0] if fast else {}
@@ -83,9 +83,7 @@ def _slopes(
     # A module may have no derivative in a parameter that was not asked for, or an infinite one.
     with suppress(TypeError, ValueError, NotImplementedError):
         slopes, second = _in_turns(function, cosmo, names, alike, width)
-        if is_traced(slopes) or all(
-            np.isfinite(np.asarray(x)).all() for x in jax.tree.leaves(slopes)
-        ):
+        if is_finite(slopes) or not is_finite(second):
             return slopes, second
     return _in_turns(function, cosmo, names, names, width)
 

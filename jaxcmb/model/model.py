@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..cosmology import Cosmology, has_tensors
-from ..errors import nan_unless, raise_if_concrete
+from ..errors import is_finite, nan_unless, raise_if_concrete
 from ..matter.nonlinear import BOOSTS
 from ..numerics.devices import ordinary
 from ..perturbations.geometry import within_reach
@@ -20,6 +20,7 @@ from ..precision import Precision, as_precision
 from ..programs import side_by_side
 from ..spectra import Spectra
 from ..thermal import History, solve_history
+from ..thermal.history import vet
 from . import plan, stages
 from .accuracy import relative_errors
 from .arguments import (
@@ -124,11 +125,14 @@ class Model(eqx.Module):
         """
         names = checked_names(cosmo, names)
         self._start(Model.jacobian, cosmo, names, residual_lensing)
-        self._solvable(cosmo)  # refuses a bad concrete cosmology, which is traced from here on
+        vet(cosmo)  # it is traced from here on
         if self.lensing:
             warn_if_neutrinos_dominate(cosmo, self._precision)
         finish = functools.partial(self.from_transfers, residual_lensing=residual_lensing)
-        return split_jacobian(self.transfers, finish, cosmo, names)
+        spectra, slopes = split_jacobian(self.transfers, finish, cosmo, names)
+        if not is_finite(spectra.tt):
+            self._solvable(cosmo)  # names what is wrong with it
+        return spectra, slopes
 
     def perturbations(self, cosmo: Cosmology) -> Pair:
         """The `Evolution` of scalar and of tensor modes."""

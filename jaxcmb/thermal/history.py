@@ -295,10 +295,15 @@ def _visibility_peak(history: History) -> Array:
     return newton(slope, jax.lax.stop_gradient(history.z_star), steps=5)
 
 
-def solve_history(cosmo: Cosmology, precision: Precision = PRESETS["default"]) -> History:
-    """Refuses a concrete cosmology that has no history. That of a traced one is NaN."""
+def vet(cosmo: Cosmology) -> None:
+    """The errors and warnings that need no solve."""
     check(cosmo)
     warn_if_extrapolated(cosmo)
+
+
+def solve_history(cosmo: Cosmology, precision: Precision = PRESETS["default"]) -> History:
+    """Refuses a concrete cosmology that has no history. That of a traced one is NaN."""
+    vet(cosmo)
     history, needs = _solve_history(cosmo := without_primordial(cosmo), precision)
     if not is_traced(cosmo):
         raise_if_concrete(needs)
