@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             command.set_defaults(run=module.run)
     arguments = parser.parse_args(argv)
     use_cpu_cores()
-    notices.quiet.set(getattr(arguments, "quiet", False))
+    was_quiet = notices.quiet.set(getattr(arguments, "quiet", False))
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _report("warning", message)
@@ -46,6 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return 130
+    finally:
+        notices.quiet.reset(was_quiet)
 
 
 def _report(kind: str, message: object) -> None:

@@ -14,7 +14,7 @@ from ..errors import is_traced
 from . import identity, mappings, notices
 from .derivatives import merged
 from .primitive import is_staged, rehearsing, run
-from .program import Program, Shape, uncollected
+from .program import Program, Shape, found_once, uncollected
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -52,7 +52,7 @@ class Call(Program):
         results = [x for x in jax.tree.leaves(result) if eqx.is_array(x)]
         return results, jax.tree.map(lambda x: _Slot if eqx.is_array(x) else x, result)
 
-    @functools.cached_property
+    @found_once
     def stands_alone(self) -> bool:
         """A user's module may print, or close over a traced number."""
         if self.name:

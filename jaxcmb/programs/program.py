@@ -14,8 +14,8 @@ import re
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
-from typing import Any, NamedTuple, Self
+from contextlib import contextmanager
+from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
 import jax.extend.backend
@@ -23,6 +23,7 @@ import numpy as np
 
 from . import executables, identity, mappings, notices, store
 
+T = TypeVar("T")
 _WORKERS = ThreadPoolExecutor(min(4, os.cpu_count() or 1), notices.WORKER)
 _TRACING = threading.RLock()
 # Any other call out of a program may hold an address in this process, as a callback does.
@@ -56,6 +57,14 @@ class Content(NamedTuple):
     calls_lapack: bool
 
 
+class found_once(functools.cached_property[T]):
+    """In one thread at a time. Python 3.11 has a lock for each property, which could cross ours."""
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        with _TRACING:
+            return super().__get__(instance, owner)
+
+
 class Program(abc.ABC):
     def __init__(self, label: str, arguments: Sequence[Shape], *recipe: Any) -> None:
         """`recipe` is all else that its trace depends on. It holds None for an unnamed parent."""
@@ -87,25 +96,25 @@ class Program(abc.ABC):
     def __repr__(self) -> str:
         return self.label
 
-    @functools.cached_property
+    @found_once
     def traced(self) -> Any:
-        with _TRACING, notices.compiling(self.label), uncollected(), jax.core.eval_context():
+        with notices.compiling(self.label), uncollected(), jax.core.eval_context():
             return self._whole.trace(*(jax.ShapeDtypeStruct(*x) for x in self.arguments))
 
-    @functools.cached_property
+    @found_once
     def signature(self) -> Signature:
         def trace() -> Signature:
             return Signature(tuple(map(Shape.of, self.traced.out_info)), self._layout)
 
         return self._noted("signature", trace)
 
-    @functools.cached_property
+    @found_once
     def content(self) -> Content:
         return self._noted("content", lambda: self._lowered[1])
 
-    @functools.cached_property
+    @found_once
     def _lowered(self) -> tuple[Any, Content]:
-        with _TRACING, notices.compiling(self.label), uncollected():
+        with notices.compiling(self.label), uncollected():
             lowered = self.traced.lower()
         content, calls = executables.content_of(lowered) or (None, set())
         entry = f"{self._slug[-150:]}-{identity.digest(content, self._setting)}.program"
@@ -159,12 +168,9 @@ class Program(abc.ABC):
 
     def _awaited(self) -> Any:
         assert self._executable is not None
-        is_traced = "traced" in vars(self)
-        with (
-            notices.compiling(self.label)
-            if is_traced and not self._executable.done()
-            else nullcontext()
-        ):
+        if self._executable.done() or "traced" not in vars(self):  # then it is only loading
+            return self._executable.result()
+        with notices.compiling(self.label):
             return self._executable.result()
 
     def _loading(self) -> Future[Any] | None:

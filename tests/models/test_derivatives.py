@@ -5,9 +5,10 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxcmb import Cosmology, Model, models
+from jaxcmb import Cosmology, Model, Precision, models
 from jaxcmb.fields import value_at
 from jaxcmb.physics import check_conservation
+from jaxcmb.thermal.contents import contents
 
 pytestmark = pytest.mark.slow
 
@@ -99,14 +100,15 @@ def test_the_shooting_can_be_differentiated_twice():
     names = [f"species.ede.{name}" for name in ("f_ede", "z_c", "theta_i")]
     cosmo = Cosmology(species=dict(ede=models.EarlyDarkEnergy()))
 
-    @jax.jit
-    def first_and_second(values):
-        def horizon(x):
-            changes = {name: x[i] * AWAY[name] for i, name in enumerate(names)}
-            return MODEL.history(cosmo.replace(**changes)).sound_horizon(1090.0)
+    def density(x):
+        changes = {name: x[i] * AWAY[name] for i, name in enumerate(names)}
+        species, _ = contents(cosmo.replace(**changes), Precision())
+        return jnp.log(species[-2].density(jnp.array(1e-3)))
 
-        return jax.jvp(jax.grad(horizon), (values,), (jnp.ones(3),))
+    def slope(x):
+        return jax.jvp(density, (x,), (jnp.array([1.0, -2.0, 0.5]),))[1]
 
+    first_and_second = jax.jit(lambda x: jax.jvp(slope, (x,), (jnp.ones(3),)))
     up, down = (first_and_second(jnp.full(3, 1 + x))[0] for x in (1e-4, -1e-4))
     np.testing.assert_allclose(first_and_second(jnp.ones(3))[1], (up - down) / 2e-4, rtol=2e-3)
 

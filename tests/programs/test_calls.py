@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import jax
@@ -90,19 +91,27 @@ def test_rehearsed_programs_compile_at_the_same_time(apply, monkeypatch):
     np.testing.assert_allclose(chain(X), np.cos(np.exp(X)))
 
 
+def test_threads_may_compile_at_once(apply):
+    def slope(n):
+        return jax.grad(lambda x: apply(lambda x: x**n, x))(2.0)
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(slope, range(1, 9), timeout=120)) == [
+            n * 2 ** (n - 1) for n in range(1, 9)
+        ]
+
+
 @pytest.mark.parametrize("at_a_terminal", [True, False])
 def test_a_long_wait_is_explained_at_a_terminal(monkeypatch, capsys, at_a_terminal):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: at_a_terminal)
     monkeypatch.setattr(notices, "_said", set())
-    token = notices.quiet.set(False)
     stored("the slow part")(lambda x: time.sleep(1.5) or x)(X)
-    notices.quiet.reset(token)
     said = "jaxcmb: compiling the slow part. Later runs will load it.\n"
     assert capsys.readouterr().err == said * at_a_terminal
 
 
 @pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="only Linux limits mappings")
-def test_programs_are_released_before_the_mappings_run_out(tmp_path):
+def test_programs_are_released_before_the_mappings_run_out():
     """In a process of its own, as it drops all that is compiled."""
     done = subprocess.run([sys.executable, Path(__file__).with_name("crowded.py")], check=False)
     assert done.returncode == 0
