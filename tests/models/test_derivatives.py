@@ -8,6 +8,7 @@ import pytest
 from jaxcmb import Cosmology, Model, Precision, models
 from jaxcmb.fields import value_at
 from jaxcmb.physics import check_conservation
+from jaxcmb.programs import stored
 from jaxcmb.thermal.contents import contents
 
 pytestmark = pytest.mark.slow
@@ -108,7 +109,7 @@ def test_the_shooting_can_be_differentiated_twice():
     def slope(x):
         return jax.jvp(density, (x,), (jnp.array([1.0, -2.0, 0.5]),))[1]
 
-    first_and_second = jax.jit(lambda x: jax.jvp(slope, (x,), (jnp.ones(3),)))
+    first_and_second = stored("two derivatives")(lambda x: jax.jvp(slope, (x,), (jnp.ones(3),)))
     up, down = (first_and_second(jnp.full(3, 1 + x))[0] for x in (1e-4, -1e-4))
     np.testing.assert_allclose(first_and_second(jnp.ones(3))[1], (up - down) / 2e-4, rtol=2e-3)
 
