@@ -76,8 +76,8 @@ def short_waves(case: Case) -> Results:
 
 
 def small_scales(case: Case, l_max: int = 9000) -> Results:
-    """With HMcode. Its potential needs k to 20 / Mpc, and many redshifts for the correction."""
-    settings = camb_settings(case, l_max, halofit=True, potential_accuracy=16, margin=3000)
+    """With HMcode. Its potential needs k to 35 / Mpc, and many redshifts for the correction."""
+    settings = camb_settings(case, l_max, halofit=True, potential_accuracy=28, margin=3000)
     settings.NonLinearModel.set_params(**hmcode_settings(case))
     settings.min_l_logl_sampling, accuracy = 2 * l_max, settings.Accuracy
     accuracy.lSampleBoost, accuracy.lAccuracyBoost, accuracy.NonlinSourceBoost = 1.2, 2, 3
