@@ -46,7 +46,7 @@ def _say_after(seconds: float, label: str, is_kept: bool) -> threading.Timer | N
 
     def say() -> None:
         if label not in _said:
-            note = " Later runs will load it." if is_kept and not _said else ""
+            note = " `jaxcmb cache` lists what is kept." if is_kept and not _said else ""
             _said.add(label)
             with suppress(OSError, ValueError):
                 print(f"jaxcmb: compiling {label}.{note}", file=sys.stderr, flush=True)

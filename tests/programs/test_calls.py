@@ -106,7 +106,7 @@ def test_a_long_wait_is_explained_at_a_terminal(monkeypatch, capsys, at_a_termin
     monkeypatch.setattr(sys.stderr, "isatty", lambda: at_a_terminal)
     monkeypatch.setattr(notices, "_said", set())
     stored("the slow part")(lambda x: time.sleep(1.5) or x)(X)
-    said = "jaxcmb: compiling the slow part. Later runs will load it.\n"
+    said = "jaxcmb: compiling the slow part. `jaxcmb cache` lists what is kept.\n"
     assert capsys.readouterr().err == said * at_a_terminal
 
 

@@ -19,6 +19,8 @@ def plot_corner(samples: Any, names: Sequence[str]) -> Figure:
     logging.root.setLevel(logging.ERROR)  # it logs every flat density as a failure of its smoothing
     try:
         plotter.triangle_plot(samples, list(names), filled=True)
+    except IndexError as error:  # its estimate of their correlation needs some twenty
+        raise ValueError(f"{samples.numrows} samples are too few for GetDist.") from error
     finally:
         logging.root.setLevel(level)
     plt.close(plotter.fig)  # like our other figures, it is the caller's and not pyplot's
