@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array
 
 from ..cosmology import Cosmology, is_primordial
+from ..errors import is_finite
 from ..fields import value_at
 from ..interop import value_of
 from ..likelihoods.base import AbstractLikelihood
@@ -115,7 +116,7 @@ def _distance_slopes(
     slow = [name for name in fields if not is_primordial(cosmo, name)]
     found = slopes_of(lambda cosmo: distances_of(model.history(cosmo), z), cosmo, slow)
     value, slopes = jax.device_get(found)
-    if not np.all(np.isfinite(value.transverse)):
+    if not is_finite(value.transverse):
         model.history(cosmo)  # names what is wrong with it
     return value, dict.fromkeys(fields, jax.tree.map(np.zeros_like, value)) | slopes
 

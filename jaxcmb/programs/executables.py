@@ -64,9 +64,9 @@ if hasattr(private_layout, "AutoLayoutSingleton"):
     copyreg.pickle(private_layout.AutoLayoutSingleton, lambda _: "AutoLayout")
 
 
-def build(lowered: Any, entry: str | bool) -> Executable:
+def build(lowered: Any, entry: str | None) -> Executable:
     """Compiles it, and keeps it under the name `entry` if there is one."""
-    if not (isinstance(entry, str) and store.folder()):
+    if entry is None or not store.folder():
         return Executable(lowered.compile())
     # An executable that comes from JAX's own cache would be saved without its machine code. So
     # ours stay out of that, and one that comes from there all the same is not saved.

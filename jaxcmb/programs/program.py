@@ -182,7 +182,9 @@ class Program(abc.ABC):
 
     def _compiling(self) -> Future[Any]:
         lowered, content = self._lowered
-        return _WORKERS.submit(executables.build, lowered, content.portable and content.entry)
+        return _WORKERS.submit(
+            executables.build, lowered, content.entry if content.portable else None
+        )
 
 
 @contextmanager
