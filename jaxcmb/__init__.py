@@ -1,7 +1,7 @@
 """A fast, differentiable Boltzmann code for the cosmic microwave background."""
 
 import importlib
-from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 import jax
 
@@ -13,12 +13,17 @@ from .numerics.devices import use_cpu_cores  # noqa: E402
 from .precision import Precision  # noqa: E402
 from .spectra import Spectra  # noqa: E402
 
+if TYPE_CHECKING:
+    from .numerics.diffrax_solver import ExactStages
+
 __version__ = "0.2.0"
-__all__ = ["Cosmology", "Model", "Precision", "Results", "Spectra", "use_cpu_cores"]
+__all__ = ["Cosmology", "ExactStages", "Model", "Precision", "Results", "Spectra", "use_cpu_cores"]
 
 
-def __getattr__(name: str) -> ModuleType:
-    """Imports the public subpackages on first use, so that importing jaxcmb stays quick."""
+def __getattr__(name: str) -> Any:
+    """Imports diffrax and the public subpackages on first use, to keep importing jaxcmb quick."""
+    if name == "ExactStages":
+        return importlib.import_module(f"{__name__}.numerics.diffrax_solver").ExactStages
     if name not in (
         "batch",
         "inference",

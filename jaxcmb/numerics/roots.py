@@ -53,13 +53,26 @@ def newton_system(f: Callable[[Array], Array], guess: Array) -> Array:
     )
 
 
+def solve_linear(linear: Callable[[Array], Array], y: Array, sizes: Array) -> Array:
+    """Solves linear(x) = y for a few unknowns. Pivots are chosen for equations of these `sizes`."""
+    sizes = jax.lax.stop_gradient(jnp.where(jnp.abs(sizes) > 1e-150, jnp.abs(sizes), 1))
+    matrix = jax.lax.stop_gradient(jax.vmap(linear, out_axes=1)(jnp.eye(len(y))))
+    inverse = _inverse(matrix / sizes[:, None]) / sizes
+    return jax.lax.custom_linear_solve(
+        linear, y, lambda _, y: (inverse * y).sum(axis=1), lambda _, y: (inverse.T * y).sum(axis=1)
+    )
+
+
 def _inverse(matrix: Array) -> Array:
     """By Gauss-Jordan elimination with pivoting, since batched LAPACK calls can hang."""
     size = len(matrix)
-    rows = jnp.hstack([matrix, jnp.eye(size)])
-    for i in range(size):
-        largest = i + jnp.argmax(jnp.abs(rows[i:, i]))
-        pivot = rows[largest] / rows[largest, i]
-        rows = rows.at[largest].set(rows[i])
-        rows = (rows - rows[:, i, None] * pivot).at[i].set(pivot)
-    return rows[:, size:]
+    index = jnp.arange(size)[:, None]
+
+    def eliminate(i: Array, rows: Array) -> Array:
+        column = jax.lax.dynamic_slice_in_dim(rows, i, 1, axis=1)
+        largest = jnp.argmax(jnp.where(index < i, -1, jnp.abs(column)))
+        pivot = rows[largest] / column[largest]
+        cleared = rows - column * pivot
+        return jnp.where(index == i, pivot, jnp.where(index == largest, cleared[i], cleared))
+
+    return jax.lax.fori_loop(0, size, eliminate, jnp.hstack([matrix, jnp.eye(size)]))[:, size:]

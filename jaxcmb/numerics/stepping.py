@@ -44,8 +44,17 @@ _ROWS = (
         -1307970675534 / 8059683598661,
     ),
 )
+_EMBEDDED = (  # the last row's rival, of fourth order
+    -582099335757 / 7214068459310,
+    615023338567 / 3362626566945,
+    3192122436311 / 6174152374399,
+    6156034052041 / 14430468657929,
+    -1011318518279 / 9693750372484,
+    1914490192573 / 13754262428401,
+)
 _STAGES = len(_ROWS)
 _IMPLICIT = np.array([[*row, _DIAGONAL, *[0] * (_STAGES - 1 - len(row))] for row in _ROWS])
+TABLEAU = np.pad(np.c_[_IMPLICIT[:, 0], _IMPLICIT], ((1, 0), (0, 0)))  # Butcher's A
 _FRACTIONS = _IMPLICIT[:, 0] + _IMPLICIT.sum(axis=1)
 # Stage i solves y - g f(y) = z, with g = diagonal * dt. Row i holds the weights in z of what is
 # known by then: g f(y0), y0, and the stages before it.
@@ -54,6 +63,7 @@ _WEIGHTS = np.c_[
     np.linalg.solve(_IMPLICIT, _IMPLICIT[:, 0]), 1 - _EARLIER.sum(axis=1), np.tril(_EARLIER, -1)
 ]
 _LAST_RISE = np.eye(2 + _STAGES)[-1] - _WEIGHTS[-1]  # g f(y1) = y1 - z
+_ERROR = np.linalg.solve(_IMPLICIT.T, _IMPLICIT[-1] - _EMBEDDED)  # on each stage less y0
 
 
 class AbstractStiffEquations(eqx.Module):
@@ -64,7 +74,8 @@ class AbstractStiffEquations(eqx.Module):
         """All that depends on time but not on the state."""
 
     @abc.abstractmethod
-    def rates(self, now: PyTree, y: Array) -> Array: ...
+    def rates(self, now: PyTree, y: Array) -> Array:
+        """dy/dt, in the shape of y."""
 
     @abc.abstractmethod
     def solve_stage(self, now: PyTree, g: Array, z: Array) -> Array:
@@ -120,10 +131,39 @@ class Slope(NamedTuple):
     run: Array
 
 
-def step(
+class Stages(NamedTuple):
+    """What one step has found, with the state flattened."""
+
+    known: Float[Array, "8 n"]  # g f(y0), y0, and the stages
+    g: Array
+
+    @property
+    def values(self) -> Float[Array, "7 n"]:
+        """y0 and the stages, one for each row of the `TABLEAU`. The last is y1."""
+        return self.known[1:]
+
+    @property
+    def right_sides(self) -> Float[Array, "6 n"]:
+        """The z that each stage was solved for."""
+        return _WEIGHTS @ self.known
+
+    def end(self, shape: tuple[int, ...]) -> tuple[Array, Slope]:
+        """Returns y1 and its slope, in that shape."""
+        y1, last_rise = self.known[-1], weighted_rows(_LAST_RISE, self.known)
+        return y1.reshape(shape), Slope(last_rise.reshape(shape), self.g)
+
+    def error(self) -> Float[Array, " n"]:
+        """Returns y1 less the embedded solution of fourth order.
+
+        It sums values and not slopes, so it stays bounded however stiff the equations are.
+        """
+        return weighted_rows(_ERROR, self.known[2:] - self.known[1])
+
+
+def solve_stages(
     equations: AbstractStiffEquations, length: Array, y0: Array, slope: Slope, stages: Columns
-) -> tuple[Array, Slope]:
-    """One step. `stages` holds the coefficients at its `stage_times`."""
+) -> Stages:
+    """The stages of one step. `stages` holds the coefficients at its `stage_times`."""
     g = _DIAGONAL * length
 
     @functools.partial(jax.checkpoint, prevent_cse=False, policy=_KEEP_STAGES)
@@ -135,9 +175,31 @@ def step(
     rise = g / slope.run * slope.rise
     known = jnp.vstack([rise.ravel(), y0.ravel(), jnp.zeros((_STAGES, y0.size))])
     rows = np.arange(2, 2 + _STAGES, dtype=np.uint32), _WEIGHTS, stages
-    known, _ = jax.lax.scan(stage, known, rows)
-    y1, last_rise = known[-1], weighted_rows(_LAST_RISE, known)
-    return y1.reshape(y0.shape), Slope(last_rise.reshape(y0.shape), g)
+    return Stages(jax.lax.scan(stage, known, rows)[0], g)
+
+
+def step(
+    equations: AbstractStiffEquations, length: Array, y0: Array, slope: Slope, stages: Columns
+) -> tuple[Array, Slope]:
+    """Returns y and its slope after one step, for the arguments of `solve_stages`."""
+    return solve_stages(equations, length, y0, slope, stages).end(y0.shape)
+
+
+def first_slope(equations: AbstractStiffEquations, t: Array, length: Array, y: Array) -> Slope:
+    """The slope at a start of which only y is known, for a step of about that `length`.
+
+    In stiff equations the rates magnify the error of y. So the slope is that of a short implicit
+    Euler step, and four corrections bring all but its stiff part to the rates, each by one order.
+    """
+    g = jax.lax.stop_gradient(_DIAGONAL * length)
+
+    def correct(slope: Array, t: Array) -> tuple[Array, Array]:
+        now = equations.coefficients(t).unpack()
+        rates = equations.rates(now, y)
+        return slope + equations.solve_tangent(now, g, y, rates - slope), rates
+
+    slope, rates = jax.lax.scan(correct, jnp.zeros_like(y), t + g * np.eye(5)[0])
+    return Slope(jnp.where(jnp.isfinite(slope), slope, rates[-1]), jnp.ones_like(g))
 
 
 def solve_on_grid(
