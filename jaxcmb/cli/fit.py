@@ -24,7 +24,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=0.01,
         help="stop this many sigma from the peak (default: %(default)s)",
     )
-    parser.add_argument("--max-steps", type=int, default=30, help="(default: %(default)s)")
+    parser.add_argument(
+        "--max-steps",
+        dest="fit_steps",
+        metavar="MAX_STEPS",
+        type=int,
+        default=30,
+        help="(default: %(default)s)",
+    )
     parser.add_argument("--output", "-o", type=Path, help="write the fit as JSON")
     parser.add_argument("--plot", type=Path, metavar="IMAGE", help="draw the data and the best fit")
 
@@ -34,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     model, likelihood, space = problem_from(arguments)
     if arguments.plot and getattr(likelihood, "high_l", None) == {}:
         raise ValueError("--plot draws the band powers above l = 30, but --high-l is none.")
-    limits = dict(tolerance=arguments.tolerance, max_steps=arguments.max_steps)
+    limits = dict(tolerance=arguments.tolerance, max_steps=arguments.fit_steps)
     found = fit(model, likelihood, space, **limits, progress=True)
     found.settings["options"] = {name: getattr(arguments, name) for name in DATA_OPTIONS}
     if arguments.output:

@@ -12,6 +12,7 @@ from ..interop.options import MODEL_NAMES
 from ..interop.stand_ins import SOLVED, resolve
 from ..interop.translation import model_options, translate
 from ..model import DEFAULT_L_MAX, Model
+from ..model.solvers import ARGUMENTS
 from ..output.progress import status
 from ..parameters.names import MEANINGS, field_of, is_path
 from ..parameters.setting import Settings, as_settings
@@ -72,6 +73,12 @@ def model_from(arguments: argparse.Namespace, **defaults: Any) -> Model:
 
 def precision_from(arguments: argparse.Namespace) -> Precision:
     return as_precision(model_options(*layers_from(arguments)).get("precision", "default"))
+
+
+def solver_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `Model` that choose a diffrax solver."""
+    given = model_options(*layers_from(arguments))
+    return {name: given[name] for name in ARGUMENTS if name in given}
 
 
 def l_max_for(*needed: int) -> int:

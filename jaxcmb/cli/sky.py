@@ -15,6 +15,7 @@ from .. import __version__, sky
 from ..cosmology import Cosmology, has_tensors
 from ..errors import optional_import, unknown_name
 from ..model import Model
+from ..model.solvers import solver_record
 from ..output.atomic import check_writable, is_stream
 from ..output.progress import status
 from ..output.records import parameters_of
@@ -122,6 +123,7 @@ def _header(
         "lensing": model.lensing,
         "nonlinear": model.nonlinear or "none",
         "precision": model.precision,
+        **{name: x or "none" for name, x in solver_record(model).items()},
         **_cards(parameters_of(cosmo)),
     }
 

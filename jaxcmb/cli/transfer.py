@@ -29,7 +29,9 @@ def run(arguments: argparse.Namespace) -> None:
     refuse_isocurvature(cosmo := options.cosmology_from(arguments))
     precision = options.precision_from(arguments)
     momenta = max(precision.neutrino_momenta, MANY_MOMENTA)  # which the neutrinos' columns need
-    model = Model(precision=precision.replace(neutrino_momenta=momenta))
+    model = Model(
+        precision=precision.replace(neutrino_momenta=momenta), **options.solver_from(arguments)
+    )
     with status("Computing the transfer functions", not arguments.quiet):
         text = transfer_text(model.solve(cosmo).matter, arguments.z, arguments.layout)
     results.deliver(arguments, text, f"Transfer functions at z = {arguments.z:g}")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from ..errors import unknown_name
+from ..model.solvers import solver_record
 from .plots import plot_ellipses
 from .records import read_record, write_record
 from .tables import estimates
@@ -29,6 +30,7 @@ class Fisher:
         fiducial: The value of each parameter, in the order of the rows.
         information: The data's part of the matrix, with shape (parameter, parameter).
         priors: Widths of Gaussian priors. They are kept apart so that a sum counts each once.
+        solvers: The record of each diffrax solver that gave a part. The fixed grid leaves none.
 
     Example:
         >>> from jaxcmb.inference import Fisher
@@ -40,6 +42,7 @@ class Fisher:
     fiducial: dict[str, float]
     information: np.ndarray
     priors: dict[str, float] = dataclasses.field(default_factory=dict)
+    solvers: tuple[dict[str, Any], ...] = ()
 
     def __post_init__(self) -> None:
         information, size = np.array(self.information, float), len(self.fiducial)
@@ -123,7 +126,8 @@ class Fisher:
         for part in (self, other):
             rows = [list(fiducial).index(name) for name in part.names]
             total[np.ix_(rows, rows)] += part.information
-        return Fisher(fiducial, total, _merged("priors", self.priors, other.priors))
+        solvers = (*self.solvers, *(x for x in other.solvers if x not in self.solvers))
+        return Fisher(fiducial, total, _merged("priors", self.priors, other.priors), solvers)
 
     def __radd__(self, zero: object) -> "Fisher":
         return self if zero == 0 else NotImplemented  # for sum()
@@ -170,7 +174,7 @@ class Fisher:
     def _reduced(self, rows: list[int], information: np.ndarray) -> "Fisher":
         fiducial = {self.names[i]: self.fiducial[self.names[i]] for i in rows}
         priors = {name: width for name, width in self.priors.items() if name in fiducial}
-        return Fisher(fiducial, information, priors)
+        return Fisher(fiducial, information, priors, self.solvers)
 
 
 def pseudo_inverse(matrix: np.ndarray) -> np.ndarray:
@@ -191,13 +195,21 @@ def to_record(fisher: Fisher) -> dict[str, Any]:
         covariance=fisher.covariance.tolist() if invertible else None,
         information=fisher.information.tolist(),
         priors={name: float(width) for name, width in fisher.priors.items()},
+        **({"solvers": fisher.solvers} if fisher.solvers else {}),
     )
 
 
 def from_record(record: dict[str, Any], centre: str) -> Fisher:
     """The inverse of `to_record`. The fiducial values are under the key `centre`."""
     fiducial = {name: float(record[centre][name]) for name in record["names"]}
-    return Fisher(fiducial, record["information"], dict(record["priors"]))
+    solvers = tuple(map(dict, record.get("solvers", ())))
+    return Fisher(fiducial, record["information"], dict(record["priors"]), solvers)
+
+
+def made_by(model: object, fisher: Fisher) -> Fisher:
+    """The same matrix, with the record of the model's diffrax solver if it has one."""
+    record = solver_record(model)
+    return dataclasses.replace(fisher, solvers=(record,)) if record else fisher
 
 
 def unit_diagonal(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

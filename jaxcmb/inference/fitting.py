@@ -18,7 +18,7 @@ from ..programs import stored
 from .best_fit import Fit
 from .curvature import Quadratic, expand, true_curvature, with_matrix
 from .descent import descend, newton_step
-from .fisher_matrix import Fisher
+from .fisher_matrix import Fisher, made_by
 from .linearization import Linearization, linearize
 from .posterior import Posterior, solve, solved_once
 from .settings import settings_of
@@ -90,7 +90,7 @@ def fit(
     nuisance = jax.tree.map(np.asarray, coordinates.nuisance(x))
     chi2 = _chi2(likelihood, here.linear.prediction, nuisance)
     return Fit(
-        peak.gaussian(matrix),
+        made_by(model, peak.gaussian(matrix)),
         converged,
         distance,
         steps,

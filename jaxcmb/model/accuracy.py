@@ -1,8 +1,12 @@
-"""How far two sets of spectra are apart."""
+"""How far two sets of results are apart."""
 
 import numpy as np
 
 from ..spectra import COLUMNS, Spectra
+from .results import Results
+
+_POWER_K = np.geomspace(1e-4, 10, 301)  # in 1/Mpc
+_POWER_Z = np.array([0.0, 1.0, 3.0, 10.0])
 
 
 def relative_errors(got: Spectra, want: Spectra) -> dict[str, np.ndarray]:
@@ -13,3 +17,18 @@ def relative_errors(got: Spectra, want: Spectra) -> dict[str, np.ndarray]:
         scale = np.sqrt(np.asarray(want.tt) * np.asarray(want.ee)) if name == "te" else truth
         errors[name] = (np.asarray(getattr(got, name)) - truth) / np.where(scale, scale, np.inf)
     return errors
+
+
+def largest_errors(got: Results, want: Results, matter: bool) -> dict[str, float]:
+    """Of the total spectra, of their tensor part, and with `matter` of the linear P(k)."""
+    errors = relative_errors(got.spectra, want.spectra)
+    if got.spectra.tensor is not None and want.spectra.tensor is not None:
+        of_tensors = relative_errors(got.spectra.tensor, want.spectra.tensor)
+        errors |= {f"tensor_{name}": error for name, error in of_tensors.items()}
+    if matter:
+        k = np.minimum(_POWER_K, min(float(x.matter.evolution.k[-1]) for x in (got, want)))
+        ours, truth = (
+            np.asarray(x.matter.power(k, _POWER_Z, nonlinear=False)) for x in (got, want)
+        )
+        errors["pk"] = ours / truth - 1
+    return {name: float(np.max(np.abs(error))) for name, error in errors.items()}

@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import equinox as eqx
 import jax
@@ -35,6 +35,9 @@ from .arguments import (
 )
 from .plan import power_modes
 
+if TYPE_CHECKING:
+    from ..perturbations.adaptive import Adaptive
+
 K_RANGE, Z_RANGE, R_RANGE = (1e-5, 100.0), (0.0, 1100.0), (0.1, 1000.0)
 # The neutrinos' own contrast needs many momenta, and is then right up to this k and z.
 _NEUTRINO_K, _NEUTRINO_Z = 1.0, 10.0
@@ -56,6 +59,7 @@ class Matter(eqx.Module):
         evolution: The perturbations, on the solver's own grids.
         nonlinear: The fit that `power` applies by default, or None.
         precision: The sizes of the grids.
+        solver: The model's diffrax solver and its settings, or None for the fixed grid.
 
     Example:
         >>> import jaxcmb
@@ -69,14 +73,21 @@ class Matter(eqx.Module):
     evolution: Evolution
     nonlinear: str | None = eqx.field(static=True)
     precision: Precision = eqx.field(static=True)
+    solver: "Adaptive | None" = eqx.field(default=None, static=True)
 
     @classmethod
     def solve(
-        cls, cosmo: Cosmology, history: History, nonlinear: str | None, precision: Precision
+        cls,
+        cosmo: Cosmology,
+        history: History,
+        nonlinear: str | None,
+        precision: Precision,
+        solver: "Adaptive | None" = None,
     ) -> Self:
         """Returns the modes of P(k), evolved through `history`. `nonlinear` names a fit."""
-        evolution = stages.evolution(ScalarEquations, history, power_modes(precision))
-        return cls(cosmo, history, evolution, nonlinear, precision)
+        evolution = stages.evolution(ScalarEquations, history, power_modes(precision), solver)
+        stages.refuse_failures(evolution.outcomes, cosmo, "P(k)")
+        return cls(cosmo, history, evolution, nonlinear, precision, solver)
 
     def replace(self, **primordial: object) -> Self:
         """Returns the same solve with other primordial parameters, or another `log_T_AGN`."""
@@ -182,21 +193,24 @@ class Matter(eqx.Module):
         return k, z, k_valid & z_valid & solved
 
     def _solution(self, k: ArrayLike, z: ArrayLike, neutrinos: bool = False) -> "Matter":
-        """With enough momenta, if `neutrinos` are asked for.
-
-        It has no fit, so that all models share what is compiled.
-        """
+        """With enough momenta, if `neutrinos` are asked for."""
         cosmo, precision = ordinary(self.cosmo), self.precision
         if neutrinos:
             _warn_if_neutrinos_ring(k, z)
             if precision.neutrino_momenta < MANY_MOMENTA:
                 finer = precision.replace(neutrino_momenta=MANY_MOMENTA)
-                return Matter.solve(cosmo, solve_history(cosmo, finer), None, finer)
-        solution = dataclasses.replace(self, cosmo=cosmo, nonlinear=None)
+                history = solve_history(cosmo, finer)
+                return Matter.solve(cosmo, history, None, finer, self.solver)._bare(cosmo)
+        solution = self._bare(cosmo)
         if cosmo.species and not is_traced((solution, k)) and np.any(k):
             k_max = float(np.max(k))
             warn_if_momenta_are_few(_today(solution), cosmo, precision.neutrino_momenta, k_max)
         return solution
+
+    def _bare(self, cosmo: Cosmology) -> "Matter":
+        """Without the fit and the solver, so that all models share what is compiled."""
+        evolution = dataclasses.replace(self.evolution, outcomes=())
+        return Matter(cosmo, self.history, evolution, None, self.precision)
 
     def _growth(self, z: Array, *names: str) -> Growth:
         tau = self.history.background.conformal_time(1 / (1 + z))

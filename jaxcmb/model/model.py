@@ -1,26 +1,33 @@
 """The model: what to compute, and how precisely."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import equinox as eqx
-import numpy as np
 
 from ..cosmology import Cosmology, has_tensors
+from ..errors import unknown_name
 from ..fields import Real, check_single
 from ..matter.nonlinear import BOOSTS
 from ..numerics.devices import ordinary
+from ..perturbations.boltzmann import AbstractBoltzmann
+from ..perturbations.evolve import Evolution
+from ..perturbations.modes import Modes
 from ..perturbations.scalar import ScalarEquations
 from ..perturbations.tensor import TensorEquations
 from ..precision import Precision, as_precision
 from ..spectra import Spectra
 from ..thermal import History, solve_history
 from . import plan, stages
-from .accuracy import relative_errors
+from .accuracy import largest_errors
 from .jacobian import jacobian
 from .released import AbstractShortcuts, results_of
 from .results import Results, Solution
+from .solvers import ARGUMENTS, finer_solver, solver_of
 from .stages import Pair
+
+if TYPE_CHECKING:
+    import diffrax
 
 DEFAULT_L_MAX, L_MAX_LIMIT = 2500, 12000
 
@@ -33,6 +40,11 @@ class Model(AbstractShortcuts):
         lensing: Whether to lens the scalar spectra.
         nonlinear: None, "hmcode" or "halofit", for P(k) and the lensing potential.
         precision: "fast", "default", "high", or a `Precision`.
+        solver: A diffrax solver. With it, or with either of the next two, each mode is its own
+            `diffeqsolve`, by default with `ExactStages`. Without them the steps are fixed.
+        stepsize_controller: By default `PIDController(rtol=1e-6, atol=1e-9)`. Times are in Mpc.
+        adjoint: By default one for forward derivatives and another for reverse ones.
+        max_steps: The most steps of each `diffeqsolve`, by default 65536.
 
     Example:
         >>> import jaxcmb
@@ -45,6 +57,12 @@ class Model(AbstractShortcuts):
     lensing: bool = eqx.field(default=True, static=True)
     nonlinear: Literal["hmcode", "halofit"] | None = eqx.field(default=None, static=True)
     precision: str | Precision = eqx.field(default="default", static=True)
+    solver: "diffrax.AbstractSolver | None" = eqx.field(default=None, static=True, kw_only=True)
+    stepsize_controller: "diffrax.AbstractStepSizeController | None" = eqx.field(
+        default=None, static=True, kw_only=True
+    )
+    adjoint: "diffrax.AbstractAdjoint | None" = eqx.field(default=None, static=True, kw_only=True)
+    max_steps: int | None = eqx.field(default=None, static=True, kw_only=True)
 
     def __post_init__(self) -> None:
         if isinstance(self.l_max, bool) or self.l_max not in range(2, L_MAX_LIMIT + 1):
@@ -57,6 +75,10 @@ class Model(AbstractShortcuts):
             raise ValueError(f"nonlinear = {self.nonlinear!r} is not None, 'hmcode' or 'halofit'.")
         as_precision(self.precision)
         self.l_max, self.lensing = int(self.l_max), bool(self.lensing)
+        if chosen := solver_of(self):
+            for name in ARGUMENTS:  # their arrays become values, which a static field can hold
+                if getattr(self, name) is not None:
+                    setattr(self, name, getattr(chosen, name))
 
     def solve(self, cosmo: Cosmology) -> Results:
         """Returns all that follows from `cosmo`. Each part is solved when it is first read."""
@@ -87,12 +109,18 @@ class Model(AbstractShortcuts):
     def perturbations(self, cosmo: Cosmology) -> Pair:
         """Returns the `Evolution` of scalar and of tensor modes, on the solver's own grids."""
         history, precision = Solution(self, cosmo).solvable, as_precision(self.precision)
+
+        def evolved(kind: type[AbstractBoltzmann], modes: Modes, name: str) -> Evolution:
+            evolution = ordinary(stages.evolution(kind, history, modes, solver_of(self)))
+            stages.refuse_failures(evolution.outcomes, cosmo, name)
+            return evolution
+
         modes = plan.scalar_modes(self.l_max, self.lensing, precision)
-        scalar = ordinary(stages.evolution(ScalarEquations, history, modes))
+        scalar = evolved(ScalarEquations, modes, "scalar")
         if not has_tensors(cosmo):
             return Pair(scalar, None)
         modes = plan.tensor_modes(self.l_max, precision)
-        return Pair(scalar, ordinary(stages.evolution(TensorEquations, history, modes)))
+        return Pair(scalar, evolved(TensorEquations, modes, "tensor"))
 
     def sources(self, cosmo: Cosmology) -> Pair:
         """Returns the line-of-sight `Sources` of scalar and of tensor modes."""
@@ -102,15 +130,27 @@ class Model(AbstractShortcuts):
             tensor and stages.tensor_sources_of(tensor, history),
         )
 
-    def check_accuracy(self, cosmo: Cosmology) -> dict[str, float]:
-        """Returns the largest relative change of each total spectrum under a finer precision.
+    def check_accuracy(
+        self, cosmo: Cosmology, *, matter: bool = True, **reference: Any
+    ) -> dict[str, float]:
+        """Returns the largest relative change of each result in a finer model.
 
-        TE is measured against sqrt(TT EE). The finer model has to be compiled first.
+        The keys are `tt`, `ee`, `bb`, `te` and `pp`, then `tensor_tt` and so on if there are
+        tensors. TE is measured against sqrt(TT EE). `pk` is the linear P(k), from k = 1e-4 to
+        10 / Mpc and z = 0 to 10. The finer model has to be compiled first.
+
+        Args:
+            matter: Whether to check P(k), which has a solve of its own.
+            reference: The finer model's `precision`, `solver`, `stepsize_controller`, `adjoint` or
+                `max_steps`. By default it has the next finer precision, and a tenth of any
+                tolerances. With `solver=jaxcmb.ExactStages()` it takes adaptive steps.
         """
-        precision = as_precision(self.precision).finer()
-        finer = Model(self.l_max, self.lensing, self.nonlinear, precision)
-        errors = relative_errors(self(cosmo), finer(cosmo))
-        return {name: float(np.max(np.abs(error))) for name, error in errors.items()}
+        settings = finer_solver(self)
+        settings["precision"] = as_precision(self.precision).finer()
+        for name in reference.keys() - {"precision", *ARGUMENTS}:
+            raise unknown_name("setting of the finer model", name, ("precision", *ARGUMENTS))
+        finer = Model(self.l_max, self.lensing, self.nonlinear, **settings | reference)
+        return largest_errors(self.solve(cosmo), finer.solve(cosmo), matter)
 
 
 def _checked(cosmo: Cosmology) -> Cosmology:

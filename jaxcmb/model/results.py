@@ -25,6 +25,7 @@ from .derived import Derived
 from .doubts import warn_of_doubts
 from .lazy import AbstractLazy, kept
 from .matter import Matter
+from .solvers import solver_of
 from .stages import Transfers
 
 if TYPE_CHECKING:
@@ -50,18 +51,25 @@ class Solution(AbstractLazy):
     def scalar(self) -> tuple[Transfer, Potential | None]:
         model, precision = self.model, as_precision(self.model.precision)
         modes = plan.scalar_modes(model.l_max, model.lensing, precision)
-        return stages.scalar_transfers(self.solvable, modes, precision)
+        transfer, potential, outcomes = stages.scalar_transfers(
+            self.solvable, modes, precision, solver_of(model)
+        )
+        stages.refuse_failures(outcomes, self.cosmo, "scalar")
+        return transfer, potential
 
     @kept
     def tensor(self) -> Transfer:
         modes = plan.tensor_modes(self.model.l_max, as_precision(self.model.precision))
-        return stages.tensor_transfers(self.solvable, modes)
+        transfer, outcomes = stages.tensor_transfers(self.solvable, modes, solver_of(self.model))
+        stages.refuse_failures(outcomes, self.cosmo, "tensor")
+        return transfer
 
     @kept
     def matter(self) -> Matter:
         history, precision = self.solvable, as_precision(self.model.precision)
         warn_if_neutrinos_dominate(self.cosmo, precision)
-        return Matter.solve(self.cosmo, history, self.model.nonlinear, precision)
+        nonlinear, solver = self.model.nonlinear, solver_of(self.model)
+        return Matter.solve(self.cosmo, history, nonlinear, precision, solver)
 
 
 class Results(AbstractLazy):

@@ -6,13 +6,13 @@ HMcode, or another primordial spectrum, does not compile the scalar solver again
 
 import functools
 from collections.abc import Callable
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import equinox as eqx
 from jaxtyping import Array, Float
 
 from ..cosmology import Cosmology, requirements
-from ..errors import enforce, nan_unless
+from ..errors import enforce, is_traced, nan_unless
 from ..lensing.correlations import deflection, lensing_change
 from ..lensing.potential import Potential
 from ..numerics.looping import one_at_a_time
@@ -34,7 +34,11 @@ from ..thermal import History
 from .features import COVARIANCES, is_smooth
 from .plan import lensing_angles
 
+if TYPE_CHECKING:
+    from ..perturbations.adaptive import Adaptive, Outcome
+
 T = TypeVar("T")
+Outcomes = tuple["Outcome", ...]  # of a diffrax solver, and empty on the fixed grid
 
 
 class Pair(NamedTuple, Generic[T]):
@@ -66,32 +70,43 @@ scalar_sources_of = stored("the scalar sources")(scalar_sources)
 tensor_sources_of = stored("the tensor sources")(tensor_sources)
 
 
+def refuse_failures(outcomes: Outcomes, cosmo: Cosmology, modes: str) -> None:
+    """Raises `ValueError` if a solve of a concrete cosmology has failed. A traced one is NaN."""
+    for outcome in outcomes:
+        if not is_traced((cosmo, outcome)):
+            outcome.refuse_failure(modes)
+
+
 def _project(history: History) -> Callable[..., Any]:
     return flat_transfer if history.background.curvature is None else curved_transfer
 
 
 @stored("the scalar modes")
 def scalar_transfers(
-    history: History, modes: Modes, precision: Precision
-) -> tuple[Transfer, Potential | None]:
-    def solve(history: History) -> tuple[Transfer, Potential | None]:
-        perturbations = evolve(ScalarEquations, history, modes)
+    history: History, modes: Modes, precision: Precision, solver: "Adaptive | None" = None
+) -> tuple[Transfer, Potential | None, Outcomes]:
+    def solve(history: History) -> tuple[Transfer, Potential | None, Outcomes]:
+        perturbations = evolve(ScalarEquations, history, modes, solver)
         sources = scalar_sources(perturbations, history)
         doppler = LateDoppler(perturbations, history)
         transfer = _project(history)(sources, history, modes, False, doppler)
-        if not modes.matter:
-            return transfer, None
-        return transfer, Potential(perturbations, sources, transfer, history, precision)
+        potential = None
+        if modes.matter:
+            potential = Potential(perturbations, sources, transfer, history, precision)
+        return transfer, potential, perturbations.outcomes
 
     return one_at_a_time(solve, history)
 
 
 @stored("the tensor modes")
-def tensor_transfers(history: History, modes: Modes) -> Transfer:
-    def solve(history: History) -> Transfer:
-        waves = evolve(TensorEquations, history, modes)
+def tensor_transfers(
+    history: History, modes: Modes, solver: "Adaptive | None" = None
+) -> tuple[Transfer, Outcomes]:
+    def solve(history: History) -> tuple[Transfer, Outcomes]:
+        waves = evolve(TensorEquations, history, modes, solver)
         shortest = ShortWaves(waves, history, computed_multipoles(modes))
-        return _project(history)(tensor_sources(waves, history), history, modes, True, shortest)
+        sources = tensor_sources(waves, history)
+        return _project(history)(sources, history, modes, True, shortest), waves.outcomes
 
     return one_at_a_time(solve, history)
 

@@ -87,6 +87,11 @@ def _devices() -> list[Any]:
     return devices if jax.sharding.get_abstract_mesh().empty else devices[:1]
 
 
+def device_count() -> int:
+    """How many devices `across_devices` uses."""
+    return len(_devices())
+
+
 def across_devices(
     function: Callable[[PyTree], PyTree], rows: PyTree, axis: int, multiple: int = 1
 ) -> PyTree:

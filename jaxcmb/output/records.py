@@ -9,6 +9,7 @@ import numpy as np
 from ..cosmology import Cosmology
 from ..fields import as_record
 from ..model import Model
+from ..model.solvers import solver_record
 from ..spectra import COLUMNS, OPTIONAL_COLUMNS, Spectra
 
 PARTS = ("scalar", "lensed", "tensor")
@@ -54,9 +55,11 @@ def parameters_of(cosmo: Cosmology) -> dict[str, Any]:
 
 
 def options_of(model: Model) -> dict[str, Any]:
+    """As JSON can hold them. A model on the fixed grid has no entries for its solver."""
     options = {name: getattr(model, name) for name in ("l_max", "lensing", "nonlinear")}
     precision = model.precision
-    return options | {"precision": precision if isinstance(precision, str) else repr(precision)}
+    options["precision"] = precision if isinstance(precision, str) else repr(precision)
+    return options | solver_record(model)
 
 
 def check_version(path: object, found: object, newest: int) -> None:

@@ -1,6 +1,7 @@
 """Transfer functions in the tables of CAMB and CLASS, which codes for initial conditions read."""
 
 import io
+import json
 import warnings
 
 import jax.numpy as jnp
@@ -44,6 +45,8 @@ def transfer_text(matter: Matter, z: float, layout: str) -> str:
     with held_warnings() as doubts:
         columns = (_camb if layout == "camb" else _class)(matter, k, z)
     notes = [f"Transfer functions at redshift z={z:g}, from jaxcmb {__version__}"]
+    if matter.solver:
+        notes.append(f"solver: {json.dumps(matter.solver.record())}")
     if added := ", ".join(matter.cosmo.species):
         doubts.append(f"These species count in the totals, but have no columns: {added}")
     for doubt in dict.fromkeys(doubts):

@@ -1,7 +1,8 @@
 """Solves all modes side by side: bands in one batch, and the batch over the devices."""
 
 import operator
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -21,6 +22,10 @@ from .geometry import within_reach
 from .modes import Modes
 from .scalar import ScalarEquations
 
+if TYPE_CHECKING:
+    from .adaptive import Adaptive, Outcome
+
+T = TypeVar("T")
 _SIMD_WIDTH = 4
 
 
@@ -30,14 +35,16 @@ class Evolution(eqx.Module):
     `values` holds, by name, arrays of shape (time, k), or for a ladder a tuple of them by l.
     In curved space `k` is the wavenumber q of the radial functions.
     Scalar neutrinos have a further axis before k: massless first, then each momentum.
-    Oscillations that no longer reach the spectra, those of a mode deep inside the horizon
-    after last scattering, are averaged out rather than followed.
+    The fixed grid averages out the oscillations that no longer reach the spectra, those of a mode
+    deep inside the horizon after last scattering. A diffrax solver follows them, and its
+    `outcomes` hold, for each initial condition, the `steps` that each mode took.
     """
 
     k: Float[Array, " k"]
     each: list[Named]  # the `values` of each initial condition, with the adiabatic one first
     times: MovingGrid
     modes: Modes = eqx.field(static=True)
+    outcomes: tuple["Outcome", ...] = ()
 
     @property
     def values(self) -> Named:
@@ -67,8 +74,13 @@ def as_solved(history: History, times: MovingGrid) -> History:
     return history.resolved_by(jax.tree.map(operator.itemgetter(0), times))
 
 
-def evolve(kind: type[AbstractBoltzmann], history: History, modes: Modes) -> Evolution:
-    """Solves the scalar or the tensor equations, `kind`, from outside the horizon to today."""
+def evolve(
+    kind: type[AbstractBoltzmann], history: History, modes: Modes, solver: "Adaptive | None" = None
+) -> Evolution:
+    """Solves the scalar or the tensor equations, `kind`, from outside the horizon to today.
+
+    A `solver` takes its own steps, and only saves at the grid's times.
+    """
     conditions = None
     if issubclass(kind, ScalarEquations):
         conditions = history.initial_conditions
@@ -76,12 +88,7 @@ def evolve(kind: type[AbstractBoltzmann], history: History, modes: Modes) -> Evo
     times = modes.time_grids(history)
     history = as_solved(history, times)
 
-    def solve(share: tuple[Array, Array]) -> list[Named]:
-        k, membership = share
-
-        def run(equations: AbstractBoltzmann) -> Named:
-            return solve_on_grid(equations, times.nodes.T, equations.start, membership.T)
-
+    def for_each_condition(run: Callable[[AbstractBoltzmann], T], k: Array) -> list[T]:
         equations: Any = kind.of(history, k, modes.sampling.oscillators)
         if conditions is None:
             return [run(equations)]
@@ -89,8 +96,20 @@ def evolve(kind: type[AbstractBoltzmann], history: History, modes: Modes) -> Evo
         stacked = jax.vmap(lambda mode: run(of_mode(mode)))(jnp.arange(count))
         return [jax.tree.map(operator.itemgetter(mode), stacked) for mode in range(count)]
 
+    def solve(share: tuple[Array, Array]) -> list[Named]:
+        k, membership = share
+
+        def run(equations: AbstractBoltzmann) -> Named:
+            return solve_on_grid(equations, times.nodes.T, equations.start, membership.T)
+
+        return for_each_condition(run, k)
+
     k = history.background.space.q(modes.grid.nodes, history.chi_star)
     k = nan_unless(enforce(within_reach(history)), k)
+    if solver is not None:
+        saved = times.nodes[modes.band_of].T
+        values, outcomes = zip(*for_each_condition(lambda one: solver.solve(one, saved), k))
+        return Evolution(k, list(values), times, modes, outcomes)
     membership = np.eye(len(modes.bands))[modes.band_of]
     each = across_devices(solve, (k, membership), axis=-1, multiple=_SIMD_WIDTH)
     return Evolution(k, each, times, modes)

@@ -117,7 +117,7 @@ def test_a_limit_on_r_takes_one_solve_and_agrees_with_quadrature(model, monkeypa
 
     def scalar_transfers(history, *settings):
         solves.extend([history] * (not is_traced(history)))
-        return transfers.scalar, transfers.potential
+        return transfers.scalar, transfers.potential, ()
 
     monkeypatch.setattr("jaxcmb.model.stages.scalar_transfers", scalar_transfers)
     chains = sample(model, mock, ParameterSpace(["r"], truth))

@@ -17,7 +17,7 @@ from ...parameters.space import ParameterSpace
 from ...spectra import Spectra
 from ..coordinates import Coordinates
 from ..curvature import expand
-from ..fisher_matrix import Fisher
+from ..fisher_matrix import Fisher, made_by
 from ..linearization import Linearization, linearize
 from . import information
 from .data import Data, Datum, Fiducial, listed, needs_of, observed
@@ -169,7 +169,8 @@ class Forecast:
         if is_traced(matrix):
             raise TypeError("A Fisher matrix holds plain numbers. To trace, use Forecast.sigma.")
         priors = {name: x for name, x in self._coordinates.priors.items() if name in fiducial}
-        return Fisher({name: float(x) for name, x in fiducial.items()}, np.asarray(matrix), priors)
+        centre = {name: float(x) for name, x in fiducial.items()}
+        return made_by(self.model, Fisher(centre, np.asarray(matrix), priors))
 
 
 def fisher(

@@ -42,6 +42,7 @@ class Plan(NamedTuple):
     cosmology: dict[str, Any] | None = None
     method: str | None = None
     tuning: dict[str, Any] | None = None
+    solver: dict[str, Any] | None = None  # the model's, which a file holds only if it is diffrax's
 
 
 class ChainFiles:
@@ -86,6 +87,7 @@ class ChainFiles:
         def build(record: dict[str, Any]) -> Plan:
             if record["version"] == 1:
                 record |= dict(derived=[], labels={}) | Plan._field_defaults
+            record.setdefault("solver", None)
             return Plan(*(record[name] for name in Plan._fields))
 
         return read_record(self.plan, "chains", build)
@@ -104,7 +106,8 @@ class ChainFiles:
     def write_plan(self, plan: Plan, expansion: Expansion) -> None:
         with replacing(self.expansion) as scratch:
             np.savez(scratch, **expansion._asdict())
-        write_record(self.plan, "chains", plan._asdict())
+        content = {name: x for name, x in plan._asdict().items() if x or name != "solver"}
+        write_record(self.plan, "chains", content)
 
     def prepare(self, plan: Plan, own: range) -> None:
         """Writes GetDist's descriptions, and removes any line that a kill has cut short."""

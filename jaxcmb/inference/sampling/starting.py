@@ -8,6 +8,7 @@ import numpy as np
 
 from ...cosmology import Cosmology
 from ...interop.models import PARAMETERS
+from ...model.solvers import solver_record
 from ...output.labels import latex
 from ...output.progress import status
 from ...output.records import parameters_of
@@ -111,6 +112,7 @@ def _planned(request: Request) -> tuple[Plan, Expansion]:
         cosmology=parameters_of(cosmo),
         method=method,
         tuning=prepared.tuning.as_record() | {"used": prepared.used},
+        solver=solver_record(posterior.model) or None,
     )
     return plan, prepared.expansion
 
@@ -147,6 +149,7 @@ def _check_same(request: Request, plan: Plan, files: ChainFiles) -> None:
         ("chains", len(plan.starts), request.chains),
         ("seed", plan.seed, request.seed),
         ("method", plan.method or request.method, request.method),
+        ("solver", plan.solver, solver_record(request.posterior.model) or None),
     ):
         if then != now:
             raise _differs(files, f"{what} = {then}, not {now}")

@@ -1,0 +1,152 @@
+"""The objects that a user gives for `diffeqsolve`: checked, completed, and fit to be static."""
+
+import dataclasses
+import sys
+from numbers import Integral
+from typing import Any, Self, TypeVar
+
+import diffrax
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..errors import is_traced
+from .diffrax_solver import ExactStages
+
+T = TypeVar("T")
+
+RTOL, ATOL, MAX_STEPS = 1e-6, 1e-9, 2**16
+_CHECKPOINTS = 1024  # of the default gradient, which then takes few steps twice
+_KINDS = dict(
+    solver=(diffrax.AbstractSolver, "Kvaerno5()"),
+    stepsize_controller=(diffrax.AbstractStepSizeController, "PIDController(rtol=1e-6, atol=1e-9)"),
+    adjoint=(diffrax.AbstractAdjoint, "RecursiveCheckpointAdjoint()"),
+)
+_OWN_TIMES = (
+    "Each mode spans its own times, over many decades, which move with the cosmology. "
+    "Model() takes fixed steps that follow them, and PIDController takes step_ts and dtmax."
+)
+_UNFIT = {
+    diffrax.ConstantStepSize: _OWN_TIMES,
+    diffrax.StepTo: _OWN_TIMES,
+    diffrax.BacksolveAdjoint: "They are strongly damped, so a solve back in time overflows.",
+    diffrax.ImplicitAdjoint: "It differentiates a steady state, and they have none.",
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class _Constant:
+    """An array as a value, which can be hashed and compared."""
+
+    values: tuple[float, ...]
+    shape: tuple[int, ...]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype).reshape(self.shape)
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self).tolist())
+
+
+def frozen(tree: T) -> T:
+    """The same object, with each of its arrays as a value that a static field can hold."""
+    if is_traced(tree):
+        raise ValueError(
+            f"This {type(tree).__name__} holds a traced number, but a model's settings are static. "
+            "Make it outside jit, grad and vmap."
+        )
+    if not any(map(eqx.is_array, jax.tree.leaves(tree))):
+        return tree
+    return jax.tree.map(
+        lambda x: _Constant(tuple(np.ravel(x).tolist()), x.shape) if eqx.is_array(x) else x, tree
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class DiffraxChoice:
+    """The arguments of `diffeqsolve` by the same names. No `adjoint` means one for each mode."""
+
+    solver: diffrax.AbstractSolver
+    stepsize_controller: diffrax.AbstractStepSizeController
+    adjoint: diffrax.AbstractAdjoint | None
+    max_steps: int
+
+    @classmethod
+    def of(cls, max_steps: int | None = None, **given: Any) -> Self:
+        """Puts the default in the place of each None, and refuses what cannot work."""
+        given = {name: x for name, x in given.items() if x is not None}
+        for name, value in given.items():
+            _check(name, value)
+        if max_steps is None:
+            max_steps = MAX_STEPS
+        if isinstance(max_steps, bool) or not isinstance(max_steps, Integral) or max_steps < 1:
+            raise ValueError(f"max_steps = {max_steps!r} is not a whole number above 0.")
+        solver = given.get("solver", ExactStages())
+        controller = given.get("stepsize_controller", diffrax.PIDController(RTOL, ATOL))
+        is_adaptive = isinstance(controller, diffrax.AbstractAdaptiveStepSizeController)
+        if is_adaptive and not isinstance(solver, diffrax.AbstractAdaptiveSolver):
+            raise ValueError(
+                f"{type(solver).__name__} has no error estimate, which adaptive steps need. "
+                "diffrax.HalfSolver(solver) gives it one."
+            )
+        return cls(*map(frozen, (solver, controller, given.get("adjoint"))), int(max_steps))
+
+    def tighter(self) -> diffrax.AbstractStepSizeController:
+        """The controller, with a tenth of its tolerances."""
+
+        def tolerances(controller: object) -> list[Any]:
+            pids = _among(controller, diffrax.PIDController)
+            return [x for pid in pids for x in (pid.rtol, pid.atol)]
+
+        return eqx.tree_at(tolerances, self.thawed()[1], replace_fn=lambda x: x / 10)
+
+    def thawed(self) -> tuple[diffrax.AbstractSolver, diffrax.AbstractStepSizeController]:
+        """The solver and the controller, with their arrays."""
+        return jax.tree.map(
+            lambda x: jnp.asarray(np.asarray(x)) if isinstance(x, _Constant) else x,
+            (self.solver, self.stepsize_controller),
+        )
+
+    @property
+    def adjoints(self) -> tuple[diffrax.AbstractAdjoint, diffrax.AbstractAdjoint]:
+        """For forward mode and for reverse mode."""
+        if self.adjoint is not None:
+            return self.adjoint, self.adjoint
+        return diffrax.ForwardMode(), diffrax.RecursiveCheckpointAdjoint(_CHECKPOINTS)
+
+    @property
+    def implicit_parts(self) -> list[diffrax.AbstractSolver]:
+        """The solver if it is implicit, or the implicit ones that it wraps."""
+        return _among(self.solver, diffrax.AbstractImplicitSolver)
+
+    def record(self) -> dict[str, str | int | None]:
+        """As JSON can hold it. Each object is its text, without the settings left at default."""
+        texts = {name: getattr(self, name) for name in _KINDS}
+        texts = {name: x and eqx.tree_pformat(x, width=sys.maxsize) for name, x in texts.items()}
+        return texts | {"max_steps": self.max_steps}
+
+
+def _among(tree: object, kind: type) -> list[Any]:
+    parts = jax.tree.leaves(tree, is_leaf=lambda x: isinstance(x, kind))
+    return [x for x in parts if isinstance(x, kind)]
+
+
+def classes() -> dict[str, type]:
+    """The solvers, controllers and adjoints that text may name."""
+    kinds = tuple(kind for kind, _ in _KINDS.values())
+    every = vars(diffrax) | {"ExactStages": ExactStages}
+    return {name: x for name, x in every.items() if isinstance(x, type) and issubclass(x, kinds)}
+
+
+def _check(name: str, value: object) -> None:
+    kind, example = _KINDS[name]
+    if isinstance(value, type) and issubclass(value, kind):
+        raise TypeError(f"{name} = {value.__name__} is a class. Call it: {value.__name__}(...).")
+    if not isinstance(value, kind):
+        raise TypeError(
+            f"{name} = {value!r} is not a diffrax.{kind.__name__}, such as diffrax.{example}."
+        )
+    for unfit, reason in _UNFIT.items():
+        if isinstance(value, unfit):
+            raise ValueError(f"{unfit.__name__} cannot serve for the perturbations. {reason}")
