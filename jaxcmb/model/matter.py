@@ -131,21 +131,26 @@ class Matter(eqx.Module):
                 "dark_energy_velocity", "species.NAME.velocity", "matter_velocity" or
                 "total_velocity". Or k^2 times a Newtonian potential: "phi" or "psi".
         """
+        return self._transfer_functions(k, z, [of])[of]
+
+    def _transfer_functions(self, k: ArrayLike, z: ArrayLike, names: list[str]) -> dict[str, Array]:
+        """One program gives all quantities, so a table asks for its columns together."""
         refuse_isocurvature(self.cosmo)
         k, z, valid = self._wavenumbers_and_redshifts(k, z)
-        solution = self._solution(k, z, neutrinos=of in ("neutrinos", "neutrino_velocity"))
+        solution = self._solution(k, z, "neutrinos" in names or "neutrino_velocity" in names)
         found = _transfers(solution, k.ravel(), z.ravel())
-        if not isinstance(of, str) or of not in found:
-            raise unknown_name("transfer function", of, found)
-        if of in _RADIATION and not is_traced((k, z, self.history)):
+        for name in names:
+            if not isinstance(name, str) or name not in found:
+                raise unknown_name("transfer function", name, found)
+        if set(names) & set(_RADIATION) and not is_traced((k, z, self.history)):
             reach = RADIATION_PHASE / self.history.conformal_time(np.min(z))
             if np.max(k) > reach:
                 warnings.warn(
                     f"Photons and massless neutrinos are accurate only up to k = {reach:.2g} / Mpc."
                     " Beyond, their oscillations are not resolved.",
-                    stacklevel=2,
+                    stacklevel=3,
                 )
-        return self._checked(found[of], valid)
+        return {name: self._checked(found[name], valid) for name in names}
 
     def sigma(self, R: ArrayLike, z: ArrayLike = 0.0, of: Names = "matter") -> Float[Array, "z R"]:
         """Returns the linear r.m.s. in spheres, of radii from 0.1 to 1000 Mpc.

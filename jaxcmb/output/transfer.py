@@ -34,6 +34,7 @@ _CLASS = {
     "ur": ("massless_neutrinos", "massless_neutrino_velocity"),
     "ncdm[0]": ("neutrinos", "neutrino_velocity"),
 }
+_FURTHER = ["cdm_velocity", "matter", "matter_velocity", "total", "total_velocity", "phi", "psi"]
 _ROWS = 701  # 100 a decade, which puts 6 on a baryon oscillation at k = 0.3 / Mpc
 
 
@@ -65,7 +66,8 @@ def transfer_text(matter: Matter, z: float, layout: str) -> str:
 
 
 def _camb(matter: Matter, k: np.ndarray, z: float) -> Columns:
-    return {title: np.asarray(matter.transfer(k, z, of)[0]) / k**2 for title, of in _CAMB.items()}
+    found = matter._transfer_functions(k, z, list(_CAMB.values()))
+    return {title: np.asarray(found[of][0]) / k**2 for title, of in _CAMB.items()}
 
 
 def _class(matter: Matter, k: np.ndarray, z: float) -> Columns:
@@ -73,22 +75,22 @@ def _class(matter: Matter, k: np.ndarray, z: float) -> Columns:
     background, a = matter.history.background, jnp.asarray(1 / (1 + z))
     hubble = float(background.hubble(a))
 
-    def delta(of: str) -> np.ndarray:
-        return -np.asarray(matter.transfer(k, z, of)[0])
+    names = [of for pair in _CLASS.values() for of in pair if of] + _FURTHER
+    delta = {of: -np.asarray(x[0]) for of, x in matter._transfer_functions(k, z, names).items()}
 
     def theta(of: str) -> np.ndarray:
         """In the synchronous gauge, where cold dark matter is at rest."""
-        return -hubble * (delta(of) - delta("cdm_velocity"))
+        return -hubble * (delta[of] - delta["cdm_velocity"])
 
-    present = {title: names for title, names in _CLASS.items() if delta(names[0]).any()}
+    present = {title: names for title, names in _CLASS.items() if delta[names[0]].any()}
     perturbed = background.species if "fld" in present else background.species[:-1]
     share = float(background.matter_density(a) / sum(one.density(a) for one in perturbed))
     return {
-        **{f"d_{title}": delta(of) for title, (of, _) in present.items()},
-        "d_m": delta("matter") + 3 * hubble * theta("matter_velocity") / k**2,  # comoving
-        "d_tot": share * delta("total"),
-        "phi": delta("phi") / k**2,
-        "psi": delta("psi") / k**2,
+        **{f"d_{title}": delta[of] for title, (of, _) in present.items()},
+        "d_m": delta["matter"] + 3 * hubble * theta("matter_velocity") / k**2,  # comoving
+        "d_tot": share * delta["total"],
+        "phi": delta["phi"] / k**2,
+        "psi": delta["psi"] / k**2,
         **{f"t_{title}": theta(of) for title, (_, of) in present.items() if of},
         "t_tot": theta("total_velocity"),
     }
