@@ -11,7 +11,7 @@ import jax
 from jaxtyping import Array
 
 from . import fields
-from .errors import Requirement, is_traced, raise_if_concrete, unknown_name
+from .errors import Requirement, check_names, is_traced, raise_if_concrete
 from .fields import Real, component, parameter, with_fields
 from .species import AbstractDarkEnergy, AbstractSpecies, omega_dark_energy
 from .spectra import Spectra
@@ -23,10 +23,8 @@ LOWEST_OMEGA_DARK_ENERGY = -0.01
 
 class _NamesChecked(type(eqx.Module)):  # type: ignore[misc]
     def __call__(cls, *args: object, **values: object) -> Any:
-        names = fields.own_fields(cls)
         paths = [name for name in values if name.partition(".")[0] in COMPONENTS]
-        for name in values.keys() - names.keys() - set(paths):
-            raise unknown_name("parameter", name, names)
+        check_names("parameter", values.keys() - paths, fields.own_fields(cls))
         if paths:
             built = fields.assign(_DEFAULT, {path: values.pop(path) for path in paths})
             values |= {name: getattr(built, name) for name in COMPONENTS}
@@ -322,8 +320,7 @@ def _normalized(cosmo: Cosmology) -> dict[str, Any]:
     if isinstance(cosmo.n_massive, bool) or cosmo.n_massive not in range(11):
         raise ValueError(f"n_massive = {cosmo.n_massive!r} is not a whole number from 0 to 10.")
     values["n_massive"] = int(cosmo.n_massive)
-    if cosmo.recombination not in RECOMBINATIONS:
-        raise unknown_name("recombination", cosmo.recombination, RECOMBINATIONS)
+    check_names("recombination", [cosmo.recombination], RECOMBINATIONS)
     _check_components(cosmo)
     values |= {name: fields.with_reals(getattr(cosmo, name), name) for name in COMPONENTS}
     for name in COMPONENTS.keys() - set(PRIMORDIAL):

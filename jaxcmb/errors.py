@@ -6,7 +6,7 @@ import itertools
 import re
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from types import ModuleType
 from typing import Any, NamedTuple, cast
@@ -86,6 +86,21 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> ValueError:
     elif near[1:]:
         hint += f" Also close: {', '.join(near[1:])}."
     return ValueError(f"Unknown {kind} {name!r}.{hint}")
+
+
+def check_names(kind: str, names: Iterable[object], choices: Collection[str]) -> None:
+    """Raises `unknown_name` for the first of `names` that is not among `choices`."""
+    for name in names:
+        if name not in choices:
+            raise unknown_name(kind, name, choices)
+
+
+def in_any_case(kind: str, name: str, choices: Collection[str]) -> str:
+    """The first of `choices` that is `name` but for the case of its letters."""
+    for choice in choices:
+        if choice.lower() == str(name).lower():
+            return choice
+    raise unknown_name(kind, name, choices)
 
 
 def optional_import(module: str, extra: str) -> ModuleType:

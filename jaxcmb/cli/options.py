@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..cosmology import DECLARED, Cosmology
-from ..errors import unknown_name
+from ..errors import check_names
 from ..interop.files import read_settings
 from ..interop.options import MODEL_NAMES
 from ..interop.stand_ins import SOLVED, resolve
@@ -14,7 +14,7 @@ from ..interop.translation import model_options, translate
 from ..model import DEFAULT_L_MAX, Model
 from ..model.solvers import ARGUMENTS
 from ..output.progress import status
-from ..parameters.names import MEANINGS, field_of, is_path
+from ..parameters.names import field_named, is_path
 from ..parameters.setting import Settings, as_settings
 from ..precision import PRESETS, Precision, as_precision
 
@@ -119,16 +119,11 @@ def listed(words: Sequence[str]) -> tuple[str, ...]:
 def real_parameters(words: Sequence[str]) -> tuple[str, ...]:
     """The fields that `words` list, each once, in which the model can be differentiated."""
     for name in listed(words):
-        if (
-            name not in DECLARED
-            and name in MEANINGS
-            and (field := field_of(MEANINGS[name][0])) in DECLARED
-        ):
+        if name not in DECLARED and (field := field_named(name)) in DECLARED:
             raise ValueError(
                 f"Derivatives are in jaxcmb's own parameters: for {name}, ask for {field}."
             )
-        if name not in DECLARED and not is_path(name):
-            raise unknown_name("real parameter", name, DECLARED)
+    check_names("real parameter", (x for x in listed(words) if not is_path(x)), DECLARED)
     return tuple(dict.fromkeys(listed(words)))
 
 

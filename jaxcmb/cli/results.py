@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TextIO
 
 import numpy as np
 
-from ..errors import unknown_name
+from ..errors import in_any_case
 from ..output.atomic import check_writable, is_open_as, replacing
 from ..output.progress import status
 
@@ -38,8 +38,8 @@ def check_outputs(arguments: argparse.Namespace) -> None:
     """Refuses, before any computation, what could not be written or would overwrite the input."""
     if str(arguments.output) == "-":
         arguments.output = None
-    if arguments.plot and arguments.plot.suffix[1:].lower() not in PICTURE_FORMATS:
-        raise unknown_name("picture format", arguments.plot.suffix[1:], PICTURE_FORMATS)
+    if arguments.plot:
+        in_any_case("picture format", arguments.plot.suffix[1:], PICTURE_FORMATS)
     file = arguments.file
     taken = {file.resolve(): "the parameter file"} if file and file.is_file() else {}
     for flag, path in (("--output", arguments.output), ("--plot", arguments.plot)):

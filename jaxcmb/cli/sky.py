@@ -13,7 +13,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 
 from .. import __version__, sky
 from ..cosmology import Cosmology, has_tensors
-from ..errors import optional_import, unknown_name
+from ..errors import in_any_case, optional_import
 from ..model import Model
 from ..model.solvers import solver_record
 from ..output.atomic import check_writable, is_stream
@@ -102,9 +102,7 @@ def _check_outputs(arguments: argparse.Namespace) -> Path | None:
     if arguments.no_plot or (is_stream(output) and not name.suffix and not arguments.plot):
         return None
     picture = check_writable(arguments.plot or output.with_name(f"{name.stem}.png"))
-    formats = FigureCanvasBase.get_supported_filetypes()
-    if picture.suffix[1:].lower() not in formats:
-        raise unknown_name("picture format", picture.suffix[1:], formats)
+    in_any_case("picture format", picture.suffix[1:], FigureCanvasBase.get_supported_filetypes())
     return picture
 
 

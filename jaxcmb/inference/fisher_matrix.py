@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ..errors import unknown_name
+from ..errors import check_names
 from ..model.solvers import solver_record
 from .plots import plot_ellipses
 from .records import read_record, write_record
@@ -54,7 +54,7 @@ class Fisher:
         scaled = unit_diagonal(information)[0]
         if np.abs(scaled - scaled.T).max() > 1e-6 or np.linalg.eigvalsh(scaled)[0] < -1e-6:
             raise ValueError("A Fisher matrix must be symmetric, with no negative eigenvalue.")
-        self._rows(list(self.priors))
+        check_names("parameter", self.priors, self.names)
         for name, width in self.priors.items():
             if not 0 < width < np.inf:
                 raise ValueError(f"The prior on {name} has width {width}; it must be above 0.")
@@ -162,8 +162,7 @@ class Fisher:
         return read_record(path, "fisher", lambda record: from_record(record, "fiducial"))
 
     def _rows(self, names: Sequence[str]) -> list[int]:
-        for name in set(names) - set(self.names):
-            raise unknown_name("parameter", name, self.names)
+        check_names("parameter", names, self.names)
         return [self.names.index(name) for name in dict.fromkeys(names)]
 
     def _others(self, names: Sequence[str]) -> list[int]:

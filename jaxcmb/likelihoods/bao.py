@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
 from ..constants import C
-from ..errors import unknown_name
+from ..errors import check_names, unknown_name
 from ..fields import Real
 from ..reading.limits import BAO_POINTS
 from ..reading.tables import TextTable, read_covariance
@@ -90,8 +90,7 @@ class BAO(AbstractDistanceLikelihood):
                 f"{name} has {size} redshifts, but its quantities, values and covariance have the "
                 f"shapes {', '.join(map(str, shapes))}."
             )
-        for quantity in set(self.quantities) - QUANTITIES.keys():
-            raise unknown_name(f"quantity in {name},", quantity, QUANTITIES)
+        check_names(f"quantity in {name},", self.quantities, QUANTITIES)
         if not (all(0 < one < np.inf for one in self.z) and np.isfinite(self.values).all()):
             raise ValueError(f"{name} needs finite values, at redshifts above 0.")
         for redshift, quantity, value in zip(self.z, self.quantities, self.values):

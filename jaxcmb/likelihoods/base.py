@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
 from ..cosmology import Cosmology
-from ..errors import unknown_name
+from ..errors import check_names
 from ..fields import Real, with_fields
 from ..model import Model, Results
 from ..model.released import results_of
@@ -168,8 +168,7 @@ class AbstractLikelihood(eqx.Module):
     def _with(self, nuisance: Nuisance) -> tuple[Self, Nuisance]:
         """The likelihood that takes these parameters, and the values of all that it takes."""
         whole = self.including(nuisance)
-        for name in nuisance.keys() - whole.nuisance.keys():
-            raise unknown_name("nuisance parameter", name, whole.nuisance)
+        check_names("nuisance parameter", nuisance, whole.nuisance)
         return whole, {name: one.start for name, one in whole.nuisance.items()} | nuisance
 
 

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..errors import unknown_name
+from ..errors import check_names
 from ..fields import Real
 from ..parameters.names import MEANINGS
 from ..parameters.space import Parameter
@@ -102,8 +102,7 @@ class Candl(AbstractLikelihood):
         for prior in self.priors:
             parameters |= prior.marginals()
         for key, given in (nuisance or {}).items():
-            if key not in parameters:
-                raise unknown_name("nuisance parameter", key, parameters)
+            check_names("nuisance parameter", [key], parameters)
             if parameters[key].prior is not None:
                 raise ValueError(
                     f"{key} has a prior in {self.name}: change it in the ParameterSpace."

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..errors import unknown_name
+from ..errors import check_names
 from ..parameters.space import Parameter
 from ..reading.ini import Ini, doubt_unknown
 from ..reading.limits import SETTINGS_BYTES
@@ -89,11 +89,10 @@ def read_dataset(
 
 def _checked_form(ini: Ini, settings: dict[str, object]) -> str:
     """The form of the likelihood, once no setting is left that would be passed over."""
-    for key, setting in ini.settings.items():
-        if key in settings and key not in KEYS and not key.startswith("bandpass["):
-            raise unknown_name("setting", key, KEYS)
-        if key in ini and not key.startswith("bandpass["):
-            doubt_unknown(key, KEYS, setting.where)
+    keys = [key for key in ini.settings if not key.startswith("bandpass[")]
+    check_names("setting", settings.keys() & keys, KEYS)
+    for key in (key for key in keys if key in ini):
+        doubt_unknown(key, KEYS, ini.settings[key].where)
     form = ini.get("like_approx", "gaussian")
     for key, is_refused in (
         *((key, key in ini) for key in UNSUPPORTED),

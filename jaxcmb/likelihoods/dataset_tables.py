@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import unknown_name
+from ..errors import check_names
 from ..reading.ini import Ini
 from ..reading.limits import DATA_POINTS, MULTIPOLES, WINDOW_WEIGHTS
 from ..reading.tables import TextTable, read_covariance, read_numbers
@@ -36,8 +36,7 @@ class Layout:
         else:
             used = choose(self.field)
         required = [*used, *ini.words("maps_required", []), *ini.words("fields_required", [])]
-        for name in set(required) - set(names):
-            raise unknown_name(f"map in {ini.path},", name, names)
+        check_names(f"map in {ini.path},", required, names)
         self.required = [name for name in names if name in required]
         used = [name for name in names if name in used]
         self.bin_count, self.l_min, self.l_max = map(ini.whole, ("nbins", "cl_lmin", "cl_lmax"))

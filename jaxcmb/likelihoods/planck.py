@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..errors import unknown_name
+from ..errors import check_names
 from ..fields import Real
 from ..parameters.space import LCDM
 from ..reading.text import PathLike
@@ -86,6 +86,5 @@ class Planck(Joint):
 def _chosen(kind: str, names: Sequence[str], choices: Collection[str]) -> list[str]:
     """Sorted, since JAX sorts the keys of a dictionary whenever it passes through a transform."""
     chosen = {name.lower() for name in ([names] if isinstance(names, str) else names)}
-    for name in chosen - set(choices):
-        raise unknown_name(f"{kind} spectrum", name, choices)
+    check_names(f"{kind} spectrum", chosen, choices)
     return sorted(chosen)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import unknown_name
+from ..errors import check_names
 from .records import Columns
 
 
@@ -28,8 +28,7 @@ LAYOUTS = {
 
 
 def check_layout(layout: str, has_lensing: bool, has_tensors: bool) -> None:
-    if layout not in ("jaxcmb", *LAYOUTS):
-        raise unknown_name("layout", layout, ("jaxcmb", *LAYOUTS))
+    check_names("layout", [layout], ("jaxcmb", *LAYOUTS))
     if layout == "camb-tensor" and not has_tensors:
         raise ValueError("The layout camb-tensor needs tensors: set r.")
     if layout in ("camb-lensed", "camb-potential") and not has_lensing:

@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Sequence
 
-from ..errors import unknown_name
+from ..errors import in_any_case
 
 MICROKELVINS = {"uk": 1.0, "muk": 1.0, "microk": 1.0, "mk": 1e3, "millik": 1e3, "k": 1e6}
 _LETTERS = {"T": "T", "I": "T", "TEMP": "T", "TEMPERATURE": "T", "INTENSITY": "T"}
@@ -25,10 +25,7 @@ def stokes_columns(path: object, names: Sequence[str], given: Sequence[str] | No
     if given is not None:
         if isinstance(given, str) or len(given) != 3:
             raise ValueError(f"columns must name three, those of T, Q and U, not {given!r}.")
-        for name in given:
-            if str(name).upper() not in upper:
-                raise unknown_name(f"column of {path}:", name, names)
-        return [upper.index(name.upper()) for name in given]
+        return [names.index(in_any_case(f"column of {path}:", name, names)) for name in given]
     if len(names) >= 3 and all(map(_UNNAMED.fullmatch, upper)):
         message = f"{path} does not name its columns: the first three are taken as T, Q and U."
         warnings.warn(message, stacklevel=3)

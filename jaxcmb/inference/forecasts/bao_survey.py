@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import unknown_name
+from ...errors import in_any_case
 from ...interop.files import read_settings
 from ...likelihoods.bao import BAO
 from ...likelihoods.distances import Distances
@@ -75,9 +75,7 @@ class BAOSurvey:
     @classmethod
     def preset(cls, name: str) -> Self:
         """Returns a planned survey by its name: "desi" is the only one."""
-        if name.lower() not in SURVEYS:
-            raise unknown_name("survey", name, SURVEYS)
-        return cls(**SURVEYS[name.lower()])
+        return cls(**SURVEYS[in_any_case("survey", name, SURVEYS)])
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:

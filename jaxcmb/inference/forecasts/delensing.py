@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ...errors import enforce, nan_unless, unknown_name
+from ...errors import check_names, enforce, nan_unless
 from ...fields import Real
 from ...likelihoods.needs import check_spectra
 from ...programs import stored
@@ -33,8 +33,7 @@ def reconstruction_of(
         noise["p"] = combined(curves["p"])
     elif not possible:
         raise ValueError("B modes alone reconstruct no lensing. Add t or e to the fields.")
-    for name in set(chosen) - set(possible):
-        raise unknown_name(f"estimator for the fields {experiment.fields!r},", name, possible)
+    check_names(f"estimator for the fields {experiment.fields!r},", chosen, possible)
     if max(ends.values()) <= experiment.l_min:
         raise ValueError("The lensing reconstruction needs more than one multipole.")
     iterate = experiment.reconstruction == "iterative"

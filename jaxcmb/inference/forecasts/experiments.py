@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from jaxtyping import Array, Float
 
-from ...errors import enforce, unknown_name
+from ...errors import check_names, enforce
 from ...fields import Real
 from ...spectra import Spectra
 from . import delensing, vetting
@@ -65,8 +65,7 @@ class Experiment(Setup):
 
         Channels are combined with inverse-variance weights.
         """
-        if field not in ("t", "e", "b"):
-            raise unknown_name("field", field, ("t", "e", "b"))
+        check_names("field", [field], ("t", "e", "b"))
         vetting.check_files_have(self, field)
         return combined(channel_noise(self, field))
 

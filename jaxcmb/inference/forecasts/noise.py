@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, PyTree
 
 from ...constants import ARCMINUTE
-from ...errors import is_traced, unknown_name
+from ...errors import check_names, is_traced
 from ...fields import Real
 from ...reading.limits import CHANNELS
 from ...reading.tables import TextTable
@@ -110,8 +110,7 @@ def _columns(word: str) -> tuple[TextTable, np.ndarray, dict[int, str]]:
         raise ValueError(f"The columns of {path} must be l and the noise, not {','.join(names)}.")
     if len(names) > table.width:
         raise ValueError(f"{path} has {table.width} columns, but {len(names)} are named.")
-    for name in set(columns.values()) - COLUMNS.keys():
-        raise unknown_name(f"column of {path},", name, COLUMNS)
+    check_names(f"column of {path},", columns.values(), COLUMNS)
     for name, title in zip(names, table.names if len(table.names) == table.width else ()):
         if name != title and {name, title} <= COLUMNS.keys():
             warnings.warn(f"{path}: the column {title} is read as {name}.", stacklevel=2)

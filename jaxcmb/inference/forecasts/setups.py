@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from ...errors import unknown_name
+from ...errors import check_names, in_any_case, unknown_name
 from ...fields import Real
 from . import sky
 from .noise import Curves, instrument_noise, numbers, read_noise
@@ -54,18 +54,14 @@ class Setup:
         With foregrounds: "so-sat", "so-lat", "litebird-ptep", "cmb-s4" and "cmb-s4-deep".
         Idealized: "planck", "simons", "simons-sat", "litebird" and "cosmic-variance".
         """
-        if name.lower() not in PRESETS:
-            raise unknown_name("experiment", name, PRESETS)
-        return cls(**PRESETS[name.lower()]).replace(**changes)
+        return cls(**PRESETS[in_any_case("experiment", name, PRESETS)]).replace(**changes)
 
     def replace(self, **changes: Any) -> Self:
         """Returns a copy with some settings, or parameters of the foregrounds, changed.
 
         A new `noise` resets `polarization_noise`.
         """
-        names = [field.name for field in dataclasses.fields(self)]
-        for name in changes.keys() - names - sky.SKY.keys():
-            raise unknown_name("setting", name, [*names, *sky.SKY])
+        check_names("setting", changes, [*self.__dataclass_fields__, *sky.SKY])
         if galaxy := {name: changes.pop(name) for name in sky.SKY if name in changes}:
             if changes.get("foregrounds") is False:
                 raise ValueError(f"{', '.join(galaxy)} cannot be set without foregrounds.")

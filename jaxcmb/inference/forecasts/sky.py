@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from jaxtyping import Array, Float
 
-from ...errors import Requirement, unknown_name
+from ...errors import Requirement, check_names
 from ...fields import Real
 from ...likelihoods.foregrounds import Bands, Foregrounds
 from ...parameters.space import Parameter
@@ -44,8 +44,7 @@ def varied(sky: Mapping[str, Real], fields: str) -> list[str]:
 def requirements(given: Mapping[str, Real]) -> Iterator[Requirement]:
     """Raises for an unknown name, and yields the conditions on the values."""
     for name, value in given.items():
-        if name not in SKY:
-            raise unknown_name("foreground parameter", name, SKY)
+        check_names("foreground parameter", [name], SKY)
         if np.ndim(value) or isinstance(value, str | bool | None):
             raise ValueError(f"{name} = {value!r} must be one number.")
         low, high = SKY[name].bounds

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...errors import optional_import, unknown_name
+from ...errors import check_names, optional_import
 from ...output.labels import latex, plain
 from ..plots import plot_corner
 from ..tables import estimates, interval
@@ -59,8 +59,7 @@ class Chains:
 
     def __getitem__(self, name: str) -> np.ndarray:
         """Returns one parameter's samples, with shape (chain, sample). It may be a derived one."""
-        if name not in self._columns:
-            raise unknown_name("parameter", name, self._columns)
+        check_names("parameter", [name], self._columns)
         return self._columns[name]
 
     @property

@@ -14,7 +14,7 @@ from cobaya.theory import Provider
 from cobaya.tools import deepcopy_where_possible
 
 from ... import __version__
-from ...errors import held_warnings, unknown_name
+from ...errors import check_names, held_warnings
 from ...model import L_MAX_LIMIT, Model, Results
 from ...numerics.devices import use_cpu_cores
 from ...parameters.names import MEANINGS, is_path
@@ -90,9 +90,8 @@ class AbstractTheory(SharesParameters, BoltzmannBase):
         if twice := sorted(extra.keys() & names):
             raise ValueError(f"{', '.join(twice)} cannot be both in params and in extra_args.")
         derived = [self.translate_param(key) for key in derived_in(self.requested())]
-        for name in derived:
-            if name not in DERIVED_NAMES and not is_path(name):
-                raise unknown_name("derived parameter", name, sorted(DERIVED_NAMES))
+        plain = (name for name in derived if not is_path(name))
+        check_names("derived parameter", plain, sorted(DERIVED_NAMES))
         every = (*derived, *names, *extra, *(repeat.meaning for repeat in self._repeats))
         quantities = {MEANINGS[name].quantity for name in every if name in MEANINGS}
         sigma8 = not quantities.isdisjoint(NEED_SIGMA8)
