@@ -13,9 +13,9 @@ from ..inference.forecasts.noise import split_columns
 from ..inference.forecasts.presets import PRESETS
 from ..inference.forecasts.vetting import PER_CHANNEL
 from ..likelihoods import load
-from ..parameters.setting import Setting, as_settings
+from ..parameters.setting import as_settings
 from .data_options import add_folder_option, names_in
-from .options import assignments
+from .options import add_words, assignments
 
 SETTINGS = {
     "frequency": "of each channel, in GHz",
@@ -40,14 +40,11 @@ def add_experiment_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "experiment", "The settings, and --l-max, apply to every experiment."
     )
-    group.add_argument(
-        "--experiment",
-        nargs="+",
-        action="extend",
-        metavar="NAME[:SETTING=VALUE,...]",
-        help=f"YAML or TOML files, or any of {', '.join(PRESETS)}, added as independent data, as "
-        "in: litebird planck:l_min=201 (default: planck, or with --noise one of your own)",
+    about = (
+        f"YAML or TOML files, or any of {', '.join(PRESETS)}, added as independent data, as "
+        "in: litebird planck:l_min=201 (default: planck, or with --noise one of your own)"
     )
+    add_words(group, "--experiment", "NAME[:SETTING=VALUE,...]", about)
     for name, about in SETTINGS.items():
         count = "+" if name in (*PER_CHANNEL, "noise_file") else None
         group.add_argument("--" + name.replace("_", "-"), nargs=count, help=about)
@@ -56,7 +53,7 @@ def add_experiment_options(parser: argparse.ArgumentParser) -> None:
         ("--bao", f"planned surveys: {', '.join(SURVEYS)}, or YAML or TOML files of their errors"),
         ("--likelihood", "real data, as `jaxcmb data` lists them, such as desi_dr2_bao"),
     ):
-        group.add_argument(flag, nargs="+", action="extend", default=[], metavar="NAME", help=about)
+        add_words(group, flag, "NAME", about)
     add_folder_option(group)
 
 
@@ -65,8 +62,8 @@ def data_from(arguments: argparse.Namespace) -> dict[str, Any]:
     given = {
         name: x for name in (*SETTINGS, "l_max") if (x := getattr(arguments, name)) is not None
     }
-    shared = changes_from(Experiment, {name: Setting(name, value) for name, value in given.items()})
-    words, data = arguments.experiment or [], dict[str, Any]()
+    shared = changes_from(Experiment, as_settings(given))
+    words, data = arguments.experiment, dict[str, Any]()
     if not words and shared.keys() & {"noise", "noise_file"}:
         data["your experiment"] = _changed(Experiment(), shared, arguments.l_max)
     elif not words and (shared.keys() - {"l_max"} or not arguments.likelihood):
@@ -90,7 +87,7 @@ def data_from(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def files_read(arguments: argparse.Namespace, data: dict[str, Any]) -> Iterator[Path]:
     """The files that the data came from, which no output may overwrite."""
-    words = [*(arguments.experiment or []), *arguments.bao, arguments.delensing or ""]
+    words = [*arguments.experiment, *arguments.bao, arguments.delensing or ""]
     yield from (Path(name) for word in words if is_file(name := _split(word)[0]))
     for each in data.values():
         yield from (Path(split_columns(word)[0]) for word in getattr(each, "noise_file", ()))

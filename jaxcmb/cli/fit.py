@@ -6,13 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from ..inference import Planck, fit
-from ..likelihoods.plik_lite import PlikLite
 from ..programs import stored
 from .data_options import add_data_options, problem_from
 from .inference_options import DATA_OPTIONS, add_space_options, check_files
 from .results import save_figure, summary_stream
 
-_log_density = stored("the chi2 of plik-lite")(PlikLite.log_density)
+_plik_lite_chi2 = stored("the chi2 of plik-lite")(Planck.chi2)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -48,12 +47,12 @@ def run(arguments: argparse.Namespace) -> int:
         found.save(arguments.output)
     found.covariance  # noqa: B018  names a degenerate direction, now that the fit is saved
     print(found, file=(summary := summary_stream(arguments.output)))
-    nuisance = {
-        name: np.float64({**space.fixed, **found.best}[name]) for name in likelihood.nuisance
-    }
-    if isinstance(likelihood, Planck) and isinstance(plik_lite := likelihood.parts[0], PlikLite):
-        chi2 = -2 * float(_log_density(plik_lite, found.spectra, nuisance))
-        print(f"plik-lite chi2 = {chi2:.2f} for {plik_lite.size} bins.", file=summary)
+    values = {**space.fixed, **found.best}
+    nuisance = {name: np.float64(values[name]) for name in likelihood.nuisance}
+    if isinstance(likelihood, Planck) and likelihood.high_l and found.spectra:
+        chi2 = _plik_lite_chi2(likelihood, found.spectra, **nuisance)
+        size = sum(len(bands.ell) for bands in likelihood.high_l.values())
+        print(f"plik-lite chi2 = {chi2:.2f} for {size} bins.", file=summary)
     if arguments.plot and found.predictions is not None:
         save_figure(likelihood.plot_fit(found.predictions, nuisance), arguments.plot)
     return 0 if found.converged else 1

@@ -13,22 +13,18 @@ from ..interop import cosmology_from_dict
 from ..parameters.setting import as_settings
 from .experiment_options import add_experiment_options, data_from, files_read
 from .inference_options import add_space_options, check_files, space_from
-from .options import assignments, l_max_for, model_from
+from .options import add_words, assignments, l_max_for, model_from
 from .results import save_figure, summary_stream
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_experiment_options(parser)
     add_space_options(parser)
-    parser.add_argument(
-        "--truth",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME=VALUE",
-        help="print the bias if the sky has these parameters, of the cosmology or of the "
-        "foregrounds, as in: delta_dust=0.99",
+    about = (
+        "print the bias if the sky has these parameters, of the cosmology or of the "
+        "foregrounds, as in: delta_dust=0.99"
     )
+    add_words(parser, "--truth", "NAME=VALUE", about)
     parser.add_argument(
         "--sample", metavar="ROOT", help="check the errors with chains of the mock data, kept here"
     )
@@ -60,12 +56,8 @@ def run(arguments: argparse.Namespace) -> None:
     sigma = total.sigma  # names a degenerate direction, now that the matrix is saved
     columns: dict[str, dict[str, str]] = {}
     if arguments.truth:
-        truth = (
-            cosmology_from_dict(changes, forecast.cosmo, precision=model.precision)
-            if changes
-            else None
-        )
-        bias = forecast.bias(truth, **galaxy)
+        truth = cosmology_from_dict(changes, forecast.cosmo, precision=model.precision)
+        bias = forecast.bias(truth if changes else None, **galaxy)
         columns["bias"] = {name: f"{bias[name]:+.3g}" for name in sigma}
         columns["bias/sigma"] = {name: f"{bias[name] / sigma[name]:+.2f}" for name in sigma}
     if arguments.sample:

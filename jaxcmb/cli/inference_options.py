@@ -17,6 +17,7 @@ from ..parameters.space import left_free
 from .options import (
     add_cosmology_options,
     add_model_options,
+    add_words,
     assignments,
     cosmology_from,
     layers_from,
@@ -43,9 +44,7 @@ def add_space_options(parser: argparse.ArgumentParser) -> None:
         ("--prior", "NAME=MEAN,SIGMA", "a Gaussian prior; NAME=SIGMA centres it on the start"),
         ("--bounds", "NAME=LOW,HIGH", "leave a side empty to keep it open"),
     ):
-        group.add_argument(
-            flag, nargs="+", action="extend", default=[], metavar=metavar, help=about
-        )
+        add_words(group, flag, metavar, about)
 
 
 def space_from(arguments: argparse.Namespace, default: Sequence[str] = LCDM) -> ParameterSpace:

@@ -19,6 +19,11 @@ from ..parameters.setting import Settings, as_settings
 from ..precision import PRESETS, Precision, as_precision
 
 
+def add_words(parser: argparse._ActionsContainer, flag: str, metavar: str, about: str) -> None:
+    """Adds an option that takes several words, and may be repeated."""
+    parser.add_argument(flag, nargs="+", action="extend", default=[], metavar=metavar, help=about)
+
+
 def add_cosmology_options(parser: argparse.ArgumentParser, file_flag: str | None = None) -> None:
     """Adds FILE and --set. FILE is positional, unless `file_flag` names an option for it."""
     group = parser.add_argument_group("cosmology")
@@ -27,14 +32,8 @@ def add_cosmology_options(parser: argparse.ArgumentParser, file_flag: str | None
         group.add_argument(file_flag, dest="file", metavar="FILE", type=Path, help=about)
     else:
         group.add_argument("file", nargs="?", metavar="FILE", type=Path, help=about)
-    group.add_argument(
-        "--set",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME=VALUE",
-        help="set parameters, over those of FILE; names of CAMB, CLASS and Cobaya work too",
-    )
+    about = "set parameters, over those of FILE; names of CAMB, CLASS and Cobaya work too"
+    add_words(group, "--set", "NAME=VALUE", about)
 
 
 def add_model_options(parser: argparse.ArgumentParser) -> None:
@@ -58,12 +57,12 @@ def add_precision_option(parser: argparse._ActionsContainer) -> None:
     parser.add_argument("--precision", choices=tuple(PRESETS), help="the grid sizes")
 
 
-def cosmology_from(arguments: argparse.Namespace, **defaults: Any) -> Cosmology:
-    """The cosmology of --set, over FILE, over `defaults`."""
+def cosmology_from(arguments: argparse.Namespace) -> Cosmology:
+    """The cosmology of --set, over FILE."""
     setup = translate(*layers_from(arguments))
     slow = [claim.source.name for claim in setup.parameters.values() if claim.quantity in SOLVED]
     with status(f"Solving for {', '.join(slow)}", bool(slow) and not vars(arguments).get("quiet")):
-        return resolve(setup, Cosmology(**defaults), precision_from(arguments))
+        return resolve(setup, precision=precision_from(arguments))
 
 
 def model_from(arguments: argparse.Namespace, **defaults: Any) -> Model:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, TextIO
 import numpy as np
 
 from ..errors import in_any_case
-from ..output.atomic import check_writable, is_open_as, replacing
+from ..output.atomic import check_writable, is_open_as, replacing, write_text
 from ..output.progress import status
 
 if TYPE_CHECKING:
@@ -62,8 +62,8 @@ def deliver(
 ) -> None:
     """The whole table goes to --output, with `summary` on the terminal, or else to the terminal."""
     if arguments.output:
-        with suppress(BrokenPipeError), replacing(arguments.output) as scratch:
-            scratch.write_text(text, encoding="utf-8")
+        with suppress(BrokenPipeError):
+            write_text(arguments.output, text)
     if draw and arguments.plot:
         with status("Drawing", not arguments.quiet):
             save_figure(draw(), arguments.plot, dpi=130)

@@ -14,7 +14,7 @@ from ..inference import Chains, Fit, Posterior, sample
 from ..inference.sampling.starting import METHODS
 from .data_options import add_data_options, problem_from
 from .inference_options import add_space_options, check_files, take_over
-from .options import listed
+from .options import add_words, listed
 from .processes import add_process_options, rank_from
 from .results import save_figure
 
@@ -34,7 +34,7 @@ NUMBERS = {
 def configure(parser: argparse.ArgumentParser) -> None:
     add_data_options(parser)
     add_space_options(parser)
-    add = parser.add_argument_group("sampler").add_argument
+    add = (group := parser.add_argument_group("sampler")).add_argument
     for name, (kind, about) in NUMBERS.items():
         default = inspect.signature(sample).parameters[name].default
         about += "" if default is None else f" (default: {default})"
@@ -42,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     about = "hmc takes the exact gradient, and serves many parameters (default: %(default)s)"
     add("--method", choices=METHODS, default=METHODS[0], help=about)
     about = "further quantities to record, such as H0, sigma8 or Omega_m"
-    add("--derived", nargs="+", action="extend", default=[], metavar="NAME", help=about)
+    add_words(group, "--derived", "NAME", about)
     about = "start from this `jaxcmb fit`, and take over the settings that are not given here"
     add("--fit", type=Path, metavar="JSON", help=about)
     parser.add_argument(
@@ -101,7 +101,5 @@ def _draw(what: str, figure: Callable[[], "Figure"], path: Path) -> None:
 def _best_sample(posterior: Posterior, chains: Chains) -> "Figure":
     """The data beside the model of the most probable sample."""
     x = np.concatenate(chains.samples)[chains.log_posterior.argmax()]
-    likelihood, coordinates = posterior.likelihood, posterior.coordinates
-    return likelihood.plot_fit(
-        posterior.model.solve(posterior.cosmology(x)), coordinates.nuisance(x)
-    )
+    results = posterior.model.solve(posterior.cosmology(x))
+    return posterior.likelihood.plot_fit(results, posterior.coordinates.nuisance(x))

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from ..output.atomic import replacing
+from ..output.atomic import write_text
 from ..output.records import check_version
 from ..reading.documents import read_json
 
@@ -16,9 +16,7 @@ T = TypeVar("T")
 def write_record(path: str | os.PathLike[str], kind: str, content: dict[str, Any]) -> None:
     """Writes `content` under the newest version of `kind`, whole or not at all."""
     record = {"format": f"jaxcmb-{kind}", "version": VERSIONS[kind], **content}
-    text = json.dumps(record, indent=2, allow_nan=False) + "\n"
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+    write_text(path, json.dumps(record, indent=2, allow_nan=False) + "\n")
 
 
 def read_record(path: str | os.PathLike[str], kind: str, build: Callable[[dict], T]) -> T:

@@ -1,7 +1,7 @@
 """Parameter estimates as plain text."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 
 def estimates(
@@ -12,6 +12,11 @@ def estimates(
     for name in value:
         more = [column[name] for column in columns.values()]
         rows.append([name, _rounded(value[name], sigma[name]), f"{sigma[name]:#.3g}", *more])
+    return aligned(rows)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """A line for each row, with each column as wide as its longest cell."""
     widths = [max(map(len, column)) for column in zip(*rows)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 

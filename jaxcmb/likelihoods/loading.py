@@ -29,7 +29,7 @@ def load(*names: PathLike, data: PathLike | None = None) -> AbstractLikelihood:
         names: Names, or files: a `.dataset`, candl's YAML, a table of BAO, or of SimAll's EE.
         data: A folder to look in before JAXCMB_DATA and Cobaya's packages.
     """
-    parts = tuple(_read(name, path, data) for name, path in files_of(names, data).items())
+    parts = tuple(read_located(name, path, data) for name, path in files_of(names, data).items())
     return parts[0] if len(parts) == 1 else Joint(parts)
 
 
@@ -82,7 +82,8 @@ def expanded(names: Iterable[PathLike]) -> Iterator[str]:
             raise unknown_name("likelihood", name, [*CATALOGUE, *COMBINATIONS])
 
 
-def _read(name: str, path: Path, data: PathLike | None) -> AbstractLikelihood:
+def read_located(name: str, path: Path, data: PathLike | None) -> AbstractLikelihood:
+    """The likelihood of one entry of `files_of`."""
     if entry := CATALOGUE.get(name):
         try:
             return entry.read(path, name)

@@ -67,6 +67,12 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """In UTF-8, whole or not at all."""
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
 def is_stream(path: Path) -> bool:
     """A pipe, a device, an open descriptor, or the file that this process's output goes to."""
     is_descriptor = _named_descriptor(path) is not None or _own_descriptor(path) is not None

@@ -15,7 +15,7 @@ from ..reading.documents import parse_json
 from ..reading.tables import TextTable
 from ..reading.text import read_text
 from ..spectra import COLUMNS, Spectra
-from .atomic import replacing
+from .atomic import write_text
 from .layouts import foreign_text
 from .records import (
     COLUMN_UNITS,
@@ -62,9 +62,7 @@ def write_table(
 
     `derivatives` are those of `model.jacobian`. `layout` may name one of CAMB's or CLASS's.
     """
-    text = table_text(spectra, cosmo, model, derivatives, layout)
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+    write_text(path, table_text(spectra, cosmo, model, derivatives, layout))
 
 
 def table_text(

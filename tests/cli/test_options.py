@@ -55,8 +55,7 @@ def test_options_override_the_file_which_overrides_a_commands_defaults():
     arguments = parse(CAMB, "--l-max", "50", "--no-lensing", "--nonlinear", "--precision", "fast")
     assert options.model_from(arguments) == Model(50, False, "halofit", "fast")
     assert options.model_from(parse("--set", "do_nonlinear=2", "--nonlinear", "none")) == Model()
-    assert options.cosmology_from(parse(), r=0.0).r == 0
-    assert options.cosmology_from(parse(CAMB), r=0.0).r == 0.03
+    assert options.cosmology_from(parse(CAMB)).r == 0.03
 
 
 @pytest.mark.parametrize(

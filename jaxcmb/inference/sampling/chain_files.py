@@ -11,13 +11,13 @@ import re
 import sys
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from ...output.atomic import check_writable, is_stream, replacing
+from ...output.atomic import check_writable, is_stream, replacing, write_text
 from ...output.labels import latex, plain
 from ...output.progress import status
 from ..records import read_record, write_record
@@ -111,11 +111,11 @@ class ChainFiles:
 
     def prepare(self, plan: Plan, own: range) -> None:
         """Writes GetDist's descriptions, and removes any line that a kill has cut short."""
-        names = [
+        lines = (
             f"{plain(name)}{'*' * (name not in plan.names)}\t{plan.labels.get(name) or latex(name)}"
             for name in (*plan.names, *plan.derived, *DIAGNOSTICS)
-        ]
-        self._write(".paramnames", names)
+        )
+        write_text(self._path(".paramnames"), "\n".join(lines) + "\n")
         self.write_ranges(dict(zip(plan.names, plan.bounds)))
         for path in map(self.chain, own):
             if path.exists() and not (content := path.read_bytes()).endswith(b"\n"):
@@ -127,7 +127,7 @@ class ChainFiles:
             " ".join([plain(name), *("N" if side is None else repr(side) for side in sides)])
             for name, sides in ranges.items()
         ]
-        self._write(".ranges", lines)
+        write_text(self._path(".ranges"), "\n".join(lines) + "\n")
 
     def read_rows(self, plan: Plan, chains: range | None = None) -> list[list[Row]]:
         width = 2 + len(plan.names) + len(plan.derived) + len(DIAGNOSTICS)
@@ -138,10 +138,6 @@ class ChainFiles:
             file.write((" ".join(f"{value:.17g}" for value in row) + "\n").encode())
             file.flush()
             os.fsync(file.fileno())
-
-    def _write(self, suffix: str, lines: list[str]) -> None:
-        with replacing(self._path(suffix)) as scratch:
-            scratch.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
     def _path(self, suffix: str) -> Path:
         return self.root.with_name(self.root.name + suffix)
@@ -182,12 +178,10 @@ def _lock(file: IO[str], wait: bool) -> bool:
 
 def _read_chain(path: Path, width: int) -> list[Row]:
     complete_lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
-    rows = []
-    for number, line in enumerate(complete_lines, start=1):
-        try:
-            rows.append([float(word) for word in line.split()])
-        except ValueError:
-            rows.append([])
-        if len(rows[-1]) != width:
-            raise ValueError(f"{path} is damaged: line {number} does not hold {width} numbers.")
+    rows: list[Row] = [[] for _ in complete_lines]
+    for number, line in enumerate(complete_lines):
+        with suppress(ValueError):
+            rows[number] = list(map(float, line.split()))
+        if len(rows[number]) != width:
+            raise ValueError(f"{path} is damaged: line {number + 1} does not hold {width} numbers.")
     return rows
