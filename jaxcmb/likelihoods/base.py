@@ -14,7 +14,7 @@ from ..model import Model, Results
 from ..model.released import results_of
 from ..parameters.space import LCDM, Parameter, ParameterSpace
 from ..spectra import Spectra
-from .needs import check_l_max, check_spectra
+from .needs import check_l_max
 from .overlaps import warn_of_overlaps, warn_of_priors
 from .panels import Panel
 from .released import Predictions, SpectraAlone
@@ -127,29 +127,26 @@ class AbstractLikelihood(eqx.Module):
             spectra: The results of `model.solve`, or plain `Spectra` if it reads nothing else.
             nuisance: A parameter that is left out is at its start.
         """
-        whole, values = self._with(nuisance)
-        value = whole.log_density(self._predict_from(spectra), values)
+        value = self._term(spectra, nuisance).log_density()
         return jnp.where(jnp.isnan(value), -jnp.inf, value)
 
     def chi2_by_name(
         self, predictions: Solved, nuisance: Nuisance | None = None
     ) -> dict[str, Array]:
         """Returns -2 ln L of each data set, without priors. It takes what a call takes."""
-        whole, values = self._with(nuisance or {})
-        return chi2_of_parts(whole, self._predict_from(predictions), values)
+        return chi2_of_parts(*self._term(predictions, nuisance or {}))
 
     def plot_fit(self, predictions: Solved, nuisance: Nuisance | None = None) -> "Figure":
         """Returns a Matplotlib figure of the data beside the model. It takes what a call takes."""
         from .plots import plot_panels
 
-        whole, values = self._with(nuisance or {})
-        if not (panels := whole.panels(self._predict_from(predictions), values)):
+        if not (panels := self._term(predictions, nuisance or {}).panels()):
             raise ValueError(f"{name_of(self)} has no points to plot.")
         return plot_panels(panels)
 
     def predictions(self, model: Model, cosmo: Cosmology) -> Predictions:
         """Returns `model.solve(cosmo)`, with all that these data read solved already."""
-        self._predict_from(results := results_of(model, cosmo))
+        self._term(results := results_of(model, cosmo), {})
         return Predictions(results, self.redshifts)
 
     def __add__(self, other: "AbstractLikelihood") -> "Joint":
@@ -157,19 +154,17 @@ class AbstractLikelihood(eqx.Module):
             return NotImplemented
         return Joint((self, other))
 
-    def _predict_from(self, given: Solved) -> PyTree:
+    def _term(self, given: Solved, nuisance: Nuisance) -> "Term":
+        """With its prediction, and the values of all the nuisance parameters that it then takes."""
+        whole = self.including(nuisance)
         results: Any = given.results if isinstance(given, Predictions) else given
+        check_names("nuisance parameter", nuisance, whole.nuisance)
         if isinstance(results, Results):
             self.check_model(results.model)
-            return self.predict(results)
-        check_spectra(name_of(self), l_max_of(self), results)
-        return self.predict(SpectraAlone(results, name_of(self)))  # type: ignore[arg-type]
-
-    def _with(self, nuisance: Nuisance) -> tuple[Self, Nuisance]:
-        """The likelihood that takes these parameters, and the values of all that it takes."""
-        whole = self.including(nuisance)
-        check_names("nuisance parameter", nuisance, whole.nuisance)
-        return whole, {name: one.start for name, one in whole.nuisance.items()} | nuisance
+        else:
+            results = SpectraAlone(results, name_of(self), l_max_of(self))
+        starts = {name: one.start for name, one in whole.nuisance.items()}
+        return Term(whole, self.predict(results), starts | nuisance)
 
 
 class Term(NamedTuple):
@@ -184,6 +179,9 @@ class Term(NamedTuple):
 
     def log_density(self) -> Float[Array, ""]:
         return self.likelihood.log_density(self.prediction, self.nuisance)
+
+    def panels(self) -> list[Panel]:
+        return self.likelihood.panels(self.prediction, self.nuisance)
 
 
 class JointPrediction(eqx.Module):
@@ -240,8 +238,7 @@ class Joint(AbstractLikelihood):
         return sum(part.nuisance_log_prior(_own(part, nuisance)) for part in self.parts)
 
     def panels(self, prediction: PyTree, nuisance: Nuisance) -> list[Panel]:
-        terms = self._terms(prediction, nuisance)
-        return [panel for part, *given in terms for panel in part.panels(*given)]
+        return [panel for term in self._terms(prediction, nuisance) for panel in term.panels()]
 
     @property
     def redshifts(self) -> tuple[float, ...]:

@@ -180,6 +180,23 @@ class Candl(AbstractLikelihood):
         return "gaussian" if self._is_lensing else self.like.data_set_dict["likelihood_form"]
 
 
+def read_act_lensing(path: Path, name: str) -> Candl:
+    """ACT DR6 lensing (arXiv:2304.05202), from candl's file `path`.
+
+    Its normalization is linear in the CMB spectra. candl applies four matrices of 3000 x 3000 and
+    bins the result. Binning the matrices first leaves ten rows of each, for the same numbers.
+    """
+    likelihood = Candl(path, name)
+    for step in likelihood.like.data_model:
+        if type(step).__name__ == "NormCorr":
+            scale = np.asarray(step.template_arr_fiducial_Cl_kk / step.fAL)
+            weights = np.asarray(step.window_functions[0]).T * scale
+            step.dAL_dC = {kind: weights @ np.asarray(m) for kind, m in step.dAL_dC.items()}
+            step.fAL = step.template_arr_fiducial_Cl_kk = 1.0
+            step.window_functions = [np.eye(len(weights))]
+    return likelihood
+
+
 def _own_part(prior: Any, nuisance: list[str], name: str) -> GaussianPrior | None:
     """The marginal prior on the nuisance parameters, if it has any."""
     mean, covariance = np.asarray(prior.central_value, float), np.asarray(prior.prior_covariance)

@@ -11,7 +11,7 @@ from ..errors import optional_import, unknown_name
 from ..reading.documents import read_yaml
 from ..reading.ini import doubt_unknown
 from ..reading.limits import DATA_POINTS
-from ..reading.tables import read_if_plain, read_numbers
+from ..reading.tables import read_if_plain, read_numbers, with_shape
 from ..reading.text import damaged
 
 # Those of candl 2.2, which passes over any other in silence.
@@ -53,13 +53,11 @@ def open_candl(path: Path, options: dict[str, Any]) -> Any:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"candl cannot read {path}: {cause}") from error
     shapes = [(like.ell_max - 1, bins) for bins in like.N_bins]
-    if [w.shape for w in like.window_functions] != shapes or not all(
-        w.any(axis=0).all() for w in like.window_functions
-    ):
+    windows = like.window_functions
+    if [w.shape for w in windows] != shapes or not all(w.any(axis=0).all() for w in windows):
         _check_windows(folder, settings, spectra)
-        raise damaged(
-            folder / settings["window_functions_folder"], "its windows are of the wrong shape"
-        )
+        where = folder / settings["window_functions_folder"]
+        raise damaged(where, "its windows are of the wrong shape")
     return like
 
 
@@ -120,10 +118,10 @@ def _check_windows(folder: Path, settings: dict[str, Any], spectra: dict[str, in
 
 def _read_plain(path: Path, rows: int | None = None, columns: int | None = None) -> np.ndarray:
     """candl opens the tables itself, and takes fewer forms than our reader does."""
-    numbers = read_numbers(path, rows, columns)
-    if read_if_plain(path) is None:
-        raise ValueError(
-            f"candl cannot read {path}. Save it as UTF-8, with decimal points, spaces between "
-            "the numbers, and # before any text."
-        )
-    return numbers
+    if (numbers := read_if_plain(path)) is not None:
+        return with_shape(path, numbers, rows, columns)
+    read_numbers(path, rows, columns)  # names any fault of the table itself
+    raise ValueError(
+        f"candl cannot read {path}. Save it as UTF-8, with decimal points, spaces between "
+        "the numbers, and # before any text."
+    )

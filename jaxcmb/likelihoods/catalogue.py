@@ -3,17 +3,15 @@
 import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..parameters.space import Parameter
-from .act_lensing import read_act_lensing
 from .bao import BAO
 from .base import AbstractLikelihood
-from .candl import Candl
+from .candl import Candl, read_act_lensing
 from .data import PLANCK_LOW_L, PLIK_LITE, RAW, Source
 from .dataset import read_dataset
-from .log_normal import LogNormalBins
-from .low_ell import Commander, SimAll
+from .low_ell import Commander, LogNormalBins, SimAll
 from .plik_lite import PlikLite
 from .supernovae import Supernovae
 from .untested import read_bk15, read_bk18, read_spt3g_d1, read_sroll2
@@ -35,11 +33,9 @@ def read_bao(path: Path, name: str | None = None) -> BAO:
     return BAO.from_files(path, matrix, name)
 
 
-def _source(
-    folder: str, file: str, *others: str, page: str, origins: tuple[str, ...] = ()
-) -> Source:
-    """For files that have the same names in the folders `others`."""
-    return Source(folder, file, tuple(f"{other}/{file}" for other in others), origins, page)
+def _source(folder: str, file: str, *others: str, page: str) -> Source:
+    """For files that have the same names in the folders `others`, and are not downloaded."""
+    return Source(folder, file, tuple(f"{other}/{file}" for other in others), page=page)
 
 
 def _low_l(name: str, folder: str, file: str, *others: str, has_hashes: bool = True) -> Source:
@@ -47,41 +43,45 @@ def _low_l(name: str, folder: str, file: str, *others: str, has_hashes: bool = T
     archive = f"{GITHUB}/CobayaSampler/planck_native_data/releases/download/v1/{name}.zip"
     copy = f"{RAW}/JaydenSumner/SCM/a2d69d37b6c8f508eb8f2fd1e0fa943c94c79cc9/cobaya_packages/data"
     origins = (archive, f"{copy}/{name}_native") if has_hashes else ()
-    return _source(folder, file, f"{name}_native", name, *others, page=archive, origins=origins)
+    elsewhere = tuple(f"{other}/{file}" for other in (f"{name}_native", name, *others))
+    return Source(folder, file, elsewhere, origins, archive)
 
 
-def _candl(folder: str, file: str, theirs: str, *others: str, only: tuple[str, ...] = ()) -> Source:
-    repository, commit = "Lbalkenhol/candl_data", "cb3378db8aaa2eecfc0c9a1ed3792ab1075d682b"
-    elsewhere = (f"candl_data/candl_data/{theirs}/{file}", *others)
-    origin = f"{RAW}/{repository}/{commit}/candl_data/{theirs}"
-    return Source(folder, file, elsewhere, (origin,), f"{GITHUB}/{repository}", only)
+def _on_github(
+    folder: str, file: str, place: str, *others: str, only: tuple[str, ...] = ()
+) -> Source:
+    """`place` is OWNER/REPOSITORY/COMMIT, and any folder in that. A clone of it serves too."""
+    owner, repository, _, *inside = place.split("/")
+    elsewhere = ("/".join([repository, *inside, file]), *others)
+    page = f"{GITHUB}/{owner}/{repository}"
+    return Source(folder, file, elsewhere, (f"{RAW}/{place}",), page, only)
 
 
-def _supernovae(folder: str, file: str) -> Source:
-    origin = f"{RAW}/CobayaSampler/sn_data/61d96434cafc2770928322c38e5a750e686368ae"
-    page = f"{GITHUB}/CobayaSampler/sn_data"
-    return _source(folder, file, "sn_data", page=page, origins=(origin,))
+def _supernovae(about: str, citation: str, folder: str, file: str, **settings: Any) -> Entry:
+    source = _on_github(
+        folder, file, "CobayaSampler/sn_data/61d96434cafc2770928322c38e5a750e686368ae"
+    )
+    return Entry(about, citation, source, functools.partial(Supernovae.from_file, **settings))
 
 
 def _planck_lensing(
-    name: str, about: str, citation: str, stem: str, repository: str, commit: str, folder: str
+    name: str, about: str, citation: str, stem: str, place: str
 ) -> dict[str, Entry]:
-    origin, theirs = f"{RAW}/{repository}/{commit}/{folder}", f"{repository.split('/')[1]}/{folder}"
-    source = functools.partial(_source, page=f"{GITHUB}/{repository}", origins=(origin,))
+    whole, marged = (_on_github(name, f"{stem}{x}.dataset", place) for x in ("", "_CMBmarged"))
     return {
-        name: Entry(about, citation, source(name, f"{stem}.dataset", theirs), read_dataset),
-        f"{name}_marged": Entry(
-            MARGINALIZED, citation, source(name, f"{stem}_CMBmarged.dataset", theirs), read_dataset
-        ),
+        name: Entry(about, citation, whole, read_dataset),
+        f"{name}_marged": Entry(MARGINALIZED, citation, marged, read_dataset),
     }
 
 
 GITHUB = "https://github.com"
 MARGINALIZED = "the same, for use without CMB spectra"
 PLANCK, CANDL = "1907.12875", "2401.13433"
+LOG_NORMAL = f"{PLANCK} 1909.05869"
 ACT_LENSING = f"2304.05202 2304.05203 2206.07773 {CANDL}"
 BK15_ARCHIVE = "http://bicepkeck.org/BK15_datarelease/BK15_cosmomc.tgz"
-PANTHEON_PLUS = _supernovae("pantheonplus", "PantheonPlus/config.dataset")
+CANDL_DATA = "Lbalkenhol/candl_data/cb3378db8aaa2eecfc0c9a1ed3792ab1075d682b/candl_data"
+PANTHEON_PLUS = "2202.04077", "pantheonplus", "PantheonPlus/config.dataset"
 
 CATALOGUE = {
     "bk15": Entry(
@@ -115,23 +115,18 @@ CATALOGUE = {
         ),
         read_bk18,
     ),
-    "planck_lite": Entry(
-        "Planck 2018 plik-lite TT, TE, EE",
-        PLANCK,
-        PLIK_LITE,
-        lambda path, name: PlikLite(path.parent, name),
-    ),
+    "planck_lite": Entry("Planck 2018 plik-lite TT, TE, EE", PLANCK, PLIK_LITE, PlikLite),
     "planck_lite_cut": Entry(
         "the same below l = 1000, 600, 600, for ACT",
         PLANCK,
         PLIK_LITE,
-        lambda path, name: PlikLite(path.parent, name, {"tt": 1000, "te": 600, "ee": 600}),
+        functools.partial(PlikLite, last_l={"tt": 1000, "te": 600, "ee": 600}),
     ),
     "planck_lowT": Entry(
         "Planck 2018 Commander TT, l < 30",
         PLANCK,
         _low_l("planck_2018_lowT", "planck2018/commander", "cl2x_1.txt", "planck_lowT"),
-        lambda path, name: Commander(path.parent, name),
+        Commander,
     ),
     "planck_lowE": Entry(
         "Planck 2018 SimAll EE, l < 30",
@@ -140,16 +135,10 @@ CATALOGUE = {
         SimAll,
     ),
     "planck_lowT_lognormal": Entry(
-        "two log-normal bins in place of Commander",
-        f"{PLANCK} 1909.05869",
-        PLANCK_LOW_L,
-        lambda path, _: LogNormalBins(path.parent, "tt"),
+        "two log-normal bins in place of Commander", LOG_NORMAL, PLANCK_LOW_L, LogNormalBins
     ),
     "planck_lowE_lognormal": Entry(
-        "three log-normal bins in place of SimAll EE",
-        f"{PLANCK} 1909.05869",
-        PLANCK_LOW_L,
-        lambda path, _: LogNormalBins(path.parent, "ee"),
+        "three log-normal bins in place of SimAll EE", LOG_NORMAL, PLANCK_LOW_L, LogNormalBins
     ),
     "planck_sroll2_lowE": Entry(
         "Planck Sroll2 EE, l < 30",
@@ -176,32 +165,30 @@ CATALOGUE = {
         "Planck 2018 lensing, L = 8 to 400",
         "1807.06210",
         "smicadx12_Dec5_ftl_mv2_ndclpp_p_teb_consext8",
-        "CobayaSampler/planck_supp_data_and_covmats",
-        "621f4c5db33b08f4d28527e3459a922476f49618",
-        "lensing/2018",
+        "CobayaSampler/planck_supp_data_and_covmats/621f4c5db33b08f4d28527e3459a922476f49618"
+        "/lensing/2018",
     ),
     **_planck_lensing(
         "planck_lensing_pr4",
         "Planck PR4 lensing, L = 8 to 400",
         "2206.07773",
         "pp_consext8_npipe_smicaed_TiPi_jTP_pre30T_kfilt_rdn0cov_PS1",
-        "carronj/planck_PR4_lensing",
-        "d0e89baf8f32bec9aab25a4486d31b20ff59f51f",
-        "planckpr4lensing/data_pr4",
+        "carronj/planck_PR4_lensing/d0e89baf8f32bec9aab25a4486d31b20ff59f51f"
+        "/planckpr4lensing/data_pr4",
     ),
     "act_dr6_lite": Entry(
         "ACT DR6 TT, TE, EE",
         f"2503.14451 2503.14452 2503.14454 {CANDL}",
-        _candl("act_dr6_lite", "ACT_DR6_CMB_only.yaml", "ACT_DR6_CMB_only_v0"),
+        _on_github("act_dr6_lite", "ACT_DR6_CMB_only.yaml", f"{CANDL_DATA}/ACT_DR6_CMB_only_v0"),
         functools.partial(Candl, nuisance={"P_act": Parameter(1.0, bounds=(0.9, 1.1))}),
     ),
     "act_dr6_lensing": Entry(
         "ACT DR6 lensing",
         ACT_LENSING,
-        _candl(
+        _on_github(
             "act_dr6_lensing",
             "ACT_DR6_KK_lens_and_CMB.yaml",
-            "ACT_DR6_Lens_v1",
+            f"{CANDL_DATA}/ACT_DR6_Lens_v1",
             "act_dr6_lensing/ACT_DR6_KK_lens_and_CMB_folded.yaml",
         ),
         read_act_lensing,
@@ -209,10 +196,10 @@ CATALOGUE = {
     "act_dr6_lensing_marged": Entry(
         MARGINALIZED,
         ACT_LENSING,
-        _candl(
+        _on_github(
             "act_dr6_lensing",
             "ACT_DR6_KK_lens_only.yaml",
-            "ACT_DR6_Lens_v1",
+            f"{CANDL_DATA}/ACT_DR6_Lens_v1",
             only=(
                 "ACT_DR6_KK_lens_only.yaml",
                 "ACT_DR6_kk_bdp.txt",
@@ -225,62 +212,39 @@ CATALOGUE = {
     "spt3g_2018_lite": Entry(
         "SPT-3G 2018 TT, TE, EE",
         f"2212.05642 2412.00826 {CANDL}",
-        _candl("spt3g_2018_lite", "SPT3G_2018_TTTEEE_lite.yaml", "SPT3G_2018_TTTEEE_v0"),
+        _on_github(
+            "spt3g_2018_lite", "SPT3G_2018_TTTEEE_lite.yaml", f"{CANDL_DATA}/SPT3G_2018_TTTEEE_v0"
+        ),
         Candl,
     ),
     "spt3g_d1_lite": Entry(
         "SPT-3G D1 TT, TE, EE",
         f"2506.20707 {CANDL}",
-        _source(
+        _on_github(
             "spt3g_d1_lite",
             "SPT3G_D1_TnE_lite.yaml",
-            "spt_candl_data/spt_candl_data/SPT3G_D1_TnE_v0/lite",
-            page=f"{GITHUB}/SouthPoleTelescope/spt_candl_data",
-            origins=(
-                f"{RAW}/SouthPoleTelescope/spt_candl_data/f22611a9671d50af6135f048a2ea3f43ef4c2f62"
-                "/spt_candl_data/SPT3G_D1_TnE_v0/lite",
-            ),
+            "SouthPoleTelescope/spt_candl_data/f22611a9671d50af6135f048a2ea3f43ef4c2f62"
+            "/spt_candl_data/SPT3G_D1_TnE_v0/lite",
         ),
         read_spt3g_d1,
     ),
     "desi_dr2_bao": Entry(
         "DESI DR2 BAO",
         "2503.14738 2503.14739",
-        _source(
+        _on_github(
             "desi_dr2_bao",
             "desi_gaussian_bao_ALL_GCcomb_mean.txt",
-            "bao_data/desi_bao_dr2",
-            page=f"{GITHUB}/CobayaSampler/bao_data",
-            origins=(
-                f"{RAW}/CobayaSampler/bao_data/bb0c1c9009dc76d1391300e169e8df38fd1096db"
-                "/desi_bao_dr2",
-            ),
+            "CobayaSampler/bao_data/bb0c1c9009dc76d1391300e169e8df38fd1096db/desi_bao_dr2",
         ),
         read_bao,
     ),
-    "union3": Entry(
-        "Union3 supernovae",
-        "2311.12098",
-        _supernovae("union3", "Union3/full_long.dataset"),
-        Supernovae.from_file,
+    "union3": _supernovae("Union3 supernovae", "2311.12098", "union3", "Union3/full_long.dataset"),
+    "pantheonplus": _supernovae("Pantheon+ supernovae, without SH0ES", *PANTHEON_PLUS),
+    "pantheonplus_shoes": _supernovae(
+        "the same, with SH0ES's Cepheid distances", *PANTHEON_PLUS, use_cepheids=True
     ),
-    "pantheonplus": Entry(
-        "Pantheon+ supernovae, without SH0ES",
-        "2202.04077",
-        PANTHEON_PLUS,
-        Supernovae.from_file,
-    ),
-    "pantheonplus_shoes": Entry(
-        "the same, with SH0ES's Cepheid distances",
-        "2202.04077",
-        PANTHEON_PLUS,
-        functools.partial(Supernovae.from_file, use_cepheids=True),
-    ),
-    "des_dovekie": Entry(
-        "DES-Dovekie supernovae",
-        "2511.07517",
-        _supernovae("des_dovekie", "DES-Dovekie/config.dataset"),
-        Supernovae.from_file,
+    "des_dovekie": _supernovae(
+        "DES-Dovekie supernovae", "2511.07517", "des_dovekie", "DES-Dovekie/config.dataset"
     ),
 }
 COMBINATIONS = {

@@ -1,7 +1,8 @@
-"""Planck's likelihoods for l = 2 to 29: Commander's TT, and SimAll's EE and BB.
+"""Planck's likelihoods for l = 2 to 29: Commander's TT, SimAll's EE and BB, and log-normal bins.
 
-Planck 2018 V (arXiv:1907.12875). Both are tables. Splines stand for them here, so that they have
-two derivatives. Off its table a likelihood is zero.
+Commander and SimAll (Planck 2018 V, arXiv:1907.12875) are tables. Splines stand for them here, so
+that they have two derivatives. Off its table a likelihood is zero. Prince & Dunkley
+(arXiv:1909.05869) fitted the bins to them.
 """
 
 import abc
@@ -29,6 +30,10 @@ KNOTS = 200  # far fewer than a table's rows, whose rounding would show in a sec
 SIMALL_STEP = 1e-4  # in D_l, between rows
 SIMALL_ROWS = {"ee": (3000,), "bb": (1999, 2000)}
 COMMANDER_ROWS, COMMANDER_CLIP = 1000, 5.0
+LOG_NORMAL_BINS = {
+    "planck_lowT_lognormal": ("tt", "lognormal_fit_2bins_TT.txt"),
+    "planck_lowE_lognormal": ("ee", "lognormal_fit_3bins_EE.txt"),
+}
 
 
 class Curves(eqx.Module):
@@ -39,15 +44,11 @@ class Curves(eqx.Module):
 
     def __init__(self, x: np.ndarray, y: np.ndarray, low: PerL, high: PerL) -> None:
         """`x` and `y` have a column for each l."""
-        self.knots = (
-            low[:, None] + np.outer(high - low, 1 - np.cos(np.linspace(0, np.pi, KNOTS))) / 2
-        )
-        values = [
-            scipy.interpolate.CubicSpline(*table)(at) for *table, at in zip(x.T, y.T, self.knots)
-        ]
-        self.coefficients = np.array(
-            [scipy.interpolate.CubicSpline(*one).c.T for one in zip(self.knots, values)]
-        )
+        crowding = 1 - np.cos(np.linspace(0, np.pi, KNOTS))
+        self.knots = low[:, None] + np.outer(high - low, crowding) / 2
+        spline = scipy.interpolate.CubicSpline
+        each = (spline(at, spline(*table)(at)) for *table, at in zip(x.T, y.T, self.knots))
+        self.coefficients = np.array([curve.c.T for curve in each])
 
     def covers(self, x: PerL) -> Array:
         """Whether the value of every l lies within its spline."""
@@ -63,8 +64,8 @@ class Curves(eqx.Module):
 class AbstractLowEll(AbstractLikelihood):
     """A likelihood of one spectrum's D_l, which A_planck divides twice."""
 
-    kind: eqx.AbstractVar[str]
-    name: eqx.AbstractVar[str]
+    name: str = eqx.field(static=True)
+    kind: str = eqx.field(static=True)
     l_max: int = eqx.field(default=FIRST_L - 1, static=True, init=False)
 
     @property
@@ -110,19 +111,15 @@ class Commander(AbstractTable):
     variance: PerL
     whitening: Whitening
     usual: PerL
-    name: str = eqx.field(static=True)
-    kind: str = eqx.field(default="tt", static=True, init=False)
 
-    def __init__(self, folder: Path, name: str) -> None:
-        size, self.name = len(ELL), name
+    def __init__(self, path: Path, name: str) -> None:
+        folder, size, self.name, self.kind = path.parent, len(ELL), name, "tt"
         mean = read_numbers(folder / "mu.txt").ravel()  # the published files go on above l = 29
         if len(mean) < size:
             raise damaged(folder / "mu.txt", f"it has {len(mean)} numbers, and needs {size}")
-        shapes = dict.fromkeys(("cl2x_1", "cl2x_2"), (COMMANDER_ROWS, len(mean)))
-        shapes |= {"cov": (len(mean), len(mean)), "mu_sigma": (len(mean), 1)}
-        dl, x, covariance, usual = (
-            read_numbers(folder / f"{f}.txt", *s) for f, s in shapes.items()
-        )
+        dl, x = (read_numbers(folder / f"cl2x_{i}.txt", COMMANDER_ROWS, len(mean)) for i in (1, 2))
+        covariance = read_numbers(folder / "cov.txt", len(mean), len(mean))
+        self.usual = read_numbers(folder / "mu_sigma.txt", len(mean), 1)[:size, 0]
         log_dl, x = np.log(dl[:, :size]), x[:, :size]
         # The table is clipped in x. As in Planck's code, it is used from two rows inside that.
         inside = np.abs(np.abs(x) - COMMANDER_CLIP) >= 1e-4
@@ -130,7 +127,6 @@ class Commander(AbstractTable):
         self.x = Curves(log_dl, x, log_dl[first, ELL - 2], log_dl[last, ELL - 2])
         self.mean, self.variance = mean[:size], np.diag(covariance)[:size].copy()
         self.whitening = Whitening(covariance[:size, :size], folder / "cov.txt")
-        self.usual = usual[:size, 0]
 
     def residuals(self, spectra: Spectra, nuisance: Nuisance) -> Float[Array, " data"]:
         return self.whitening(self.x(jnp.log(self.dl(spectra, nuisance)))[0] - self.mean)
@@ -160,8 +156,6 @@ class SimAll(AbstractTable):
     modes: PerL
     noise: PerL
     observed: PerL
-    name: str = eqx.field(static=True)
-    kind: str = eqx.field(static=True)
 
     def __init__(self, path: Path, name: str, kind: str = "ee") -> None:
         table, self.name, self.kind = read_numbers(path, columns=len(ELL)), name, kind
@@ -182,6 +176,34 @@ class SimAll(AbstractTable):
 
     def profiles(self) -> tuple[np.ndarray, np.ndarray]:
         return self.log_p.knots[:, :-1], self.log_p.coefficients[..., 3]
+
+
+class LogNormalBins(AbstractLowEll):
+    """In each bin, ln(mean D_l - shift) is normal with mean `mu` and deviation `sigma`."""
+
+    to_mean: Float[np.ndarray, "bin ell"]
+    mu: np.ndarray
+    sigma: np.ndarray
+    shift: np.ndarray
+
+    def __init__(self, path: Path, name: str) -> None:
+        self.name, (self.kind, file) = name, LOG_NORMAL_BINS[name]
+        table = read_numbers(path := path.with_name(file))
+        if table.shape[1] not in (4, 5) or not np.isin(table[:, :2], ELL).all():
+            raise damaged(path, "its rows are not a first and a last l, mu, sigma and any shift")
+        first, last, self.mu, self.sigma, *shift = table.T
+        inside = (first[:, None] <= ELL) & (last[:, None] >= ELL)
+        self.to_mean = inside / inside.sum(axis=1, keepdims=True)
+        self.shift = shift[0] if shift else np.zeros_like(self.mu)
+
+    def residuals(self, spectra: Spectra, nuisance: Nuisance) -> Float[Array, " bin"]:
+        # The density's factor 1 / x moves its peak to ln x = mu - sigma^2.
+        x = self.to_mean @ self.dl(spectra, nuisance) - self.shift
+        return (jnp.log(x) - self.mu + self.sigma**2) / self.sigma
+
+    def log_density(self, spectra: Spectra, nuisance: Nuisance) -> Float[Array, ""]:
+        at_peak = self.sigma**2 / 2 - self.mu - jnp.log(self.sigma * jnp.sqrt(2 * jnp.pi))
+        return jnp.sum(at_peak - self.residuals(spectra, nuisance) ** 2 / 2)
 
 
 def _nearest_chi2(dl: np.ndarray, log_p: np.ndarray) -> tuple[float, float, float]:

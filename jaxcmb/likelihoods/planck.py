@@ -16,7 +16,7 @@ from ..reading.text import PathLike
 from ..spectra import Spectra
 from .base import AbstractLikelihood, Joint
 from .data import PLANCK_LOW_L, PLIK_LITE, locate
-from .log_normal import FILES, LogNormalBins
+from .low_ell import LOG_NORMAL_BINS, LogNormalBins
 from .plik_lite import BIN_COUNTS, LAST_L, BandPowers, PlikLite
 
 if TYPE_CHECKING:
@@ -42,12 +42,13 @@ class Planck(Joint):
         high_l: Sequence[str] = ("tt", "te", "ee"),
         low_l: Sequence[str] = ("tt", "ee"),
     ) -> None:
-        high_l, low_l = _chosen("high-l", high_l, BIN_COUNTS), _chosen("low-l", low_l, FILES)
+        bins = {kind: name for name, (kind, _) in LOG_NORMAL_BINS.items()}
+        high_l, low_l = _chosen("high-l", high_l, BIN_COUNTS), _chosen("low-l", low_l, bins)
         if not (high_l or low_l):
             raise ValueError("high_l and low_l are both empty: there are no data left.")
         may_download = not (data or os.environ.get("JAXCMB_DATA"))
-        high, low = (locate(one, data, may_download).parent for one in (PLIK_LITE, PLANCK_LOW_L))
-        parts: list[AbstractLikelihood] = [LogNormalBins(low, kind) for kind in low_l]
+        high, low = (locate(one, data, may_download) for one in (PLIK_LITE, PLANCK_LOW_L))
+        parts: list[AbstractLikelihood] = [LogNormalBins(low, bins[kind]) for kind in low_l]
         if high_l:
             parts.insert(0, PlikLite(high, "planck_lite", dict.fromkeys(high_l, LAST_L)))
         self.parts = tuple(parts)
@@ -67,14 +68,13 @@ class Planck(Joint):
         """The matrix that takes plik-lite's differences to units of their errors."""
         if not isinstance(first := self.parts[0], PlikLite):
             return np.zeros((0, 0))
-        return np.asarray(jax.vmap(first.whitening, 1, 1)(jnp.eye(first.size)))
+        size = sum(map(len, first.whitening.blocks))
+        return np.asarray(jax.vmap(first.whitening, 1, 1)(jnp.eye(size)))
 
     def chi2(self, spectra: Spectra, A_planck: Real = 1.0) -> Float[Array, ""]:
         """Returns the chi^2 of the plik-lite bins alone."""
-        prediction, nuisance = self._predict_from(spectra), {"A_planck": A_planck}
-        if not self.high_l:
-            return jnp.zeros(())
-        return -2 * self.parts[0].log_density(prediction, nuisance)
+        plik_lite = self._term(spectra, {"A_planck": A_planck})._replace(likelihood=self.parts[0])
+        return -2 * plik_lite.log_density() if self.high_l else jnp.zeros(())
 
     def plot(self, spectra: Spectra, A_planck: float = 1.0) -> "Figure":
         """Returns a Matplotlib figure of the band powers, the spectra, and their difference."""

@@ -47,19 +47,14 @@ class PlikLite(AbstractLikelihood):
     name: str = eqx.field(static=True)
     needs_lensing = True
 
-    def __init__(self, folder: Path, name: str, last_l: Mapping[str, int] | None = None) -> None:
-        self.bands, covariance = _read(folder, last_l or dict.fromkeys(BIN_COUNTS, LAST_L))
-        self.whitening, self.name = Whitening(covariance, folder), name
+    def __init__(self, path: Path, name: str, last_l: Mapping[str, int] | None = None) -> None:
+        self.bands, covariance = _read(path.parent, last_l or dict.fromkeys(BIN_COUNTS, LAST_L))
+        self.whitening, self.name = Whitening(covariance, path.parent), name
         self.l_max = max(bands.windows.l_max for bands in self.bands.values())
 
     @property
     def nuisance(self) -> dict[str, Parameter]:
         return {"A_planck": CALIBRATION}
-
-    @property
-    def size(self) -> int:
-        """The number of its bins."""
-        return sum(len(bands.ell) for bands in self.bands.values())
 
     def residuals(self, spectra: Spectra, nuisance: Nuisance) -> Float[Array, " data"]:
         differences = [

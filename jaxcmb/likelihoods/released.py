@@ -7,6 +7,7 @@ import equinox as eqx
 from ..model import Results
 from ..spectra import Spectra
 from .distances import Distances, distances_of
+from .needs import check_spectra
 
 
 class Predictions(eqx.Module):
@@ -34,7 +35,8 @@ class Predictions(eqx.Module):
 class SpectraAlone:
     """Stands for results of which only the spectra are known."""
 
-    def __init__(self, spectra: Spectra, reader: str) -> None:
+    def __init__(self, spectra: Spectra, reader: str, l_max: int) -> None:
+        check_spectra(reader, l_max, spectra)
         self.spectra, self._reader = spectra, reader
 
     def __getattr__(self, name: str) -> Any:

@@ -9,7 +9,6 @@ import warnings
 import zipfile
 import zlib
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -29,18 +28,8 @@ MUST_BE_OFF = {
 HARMLESS = ("name", "scriptmcut", *(f"{m}_covmat_file" for m in LIGHT_CURVE_MATRICES))
 
 
-class Sample(NamedTuple):
-    """The arguments of `Supernovae`, with one row for each supernova."""
-
-    z: np.ndarray
-    magnitudes: np.ndarray
-    covariance: np.ndarray
-    z_heliocentric: np.ndarray
-    host_moduli: np.ndarray
-
-
-def read_sample(ini: Ini) -> Sample:
-    """The supernovae that the settings describe. A setting that is not followed is refused."""
+def read_sample(ini: Ini) -> dict[str, np.ndarray]:
+    """The arguments of `Supernovae`, by name. A setting that is not followed is refused."""
     _refuse_other_models(ini)
     table = TextTable(_beside(ini, "data_file"), TITLES)
     if not table.names:
@@ -73,8 +62,8 @@ def read_sample(ini: Ini) -> Sample:
         )
     else:
         covariance = _inverted(matrix, table)
-    covariance = covariance[np.ix_(kept, kept)]
-    return Sample(z[kept], magnitudes[kept], covariance, z_heliocentric[kept], host_moduli[kept])
+    rows = dict(z=z, magnitudes=magnitudes, z_heliocentric=z_heliocentric, host_moduli=host_moduli)
+    return {name: x[kept] for name, x in rows.items()} | {"covariance": covariance[kept][:, kept]}
 
 
 def _refuse_other_models(ini: Ini) -> None:

@@ -83,7 +83,7 @@ class Supernovae(AbstractDistanceLikelihood):
             settings: Values in place of the file's, such as `pecz=0` or `use_cepheids=True`.
         """
         ini = Ini(path, settings)
-        return cls(name=name or ini.get("name", ini.path.stem), **read_sample(ini)._asdict())
+        return cls(name=name or ini.get("name", ini.path.stem), **read_sample(ini))
 
     @property
     def constrains(self) -> tuple[str, ...]:

@@ -190,7 +190,12 @@ def read_numbers(path: PathLike, rows: int | None = None, columns: int | None = 
     if numbers is None:
         table = TextTable(path, is_one_column=columns == 1)
         numbers = np.column_stack([table.numbers(place) for place in range(table.width)])
-    for kind, found, needed in zip(("rows", "columns"), numbers.shape, (rows, columns)):
+    return with_shape(path, numbers, rows, columns)
+
+
+def with_shape(path: PathLike, numbers: np.ndarray, *shape: int | None) -> np.ndarray:
+    """The `numbers` of a file, which must have these counts of rows and columns. None is any."""
+    for kind, found, needed in zip(("rows", "columns"), numbers.shape, shape):
         if needed not in (None, found):
             raise damaged(path, f"it has {found} {kind}, not {needed}")
     return numbers
