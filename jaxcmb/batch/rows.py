@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from ..parameters.names import is_path
-from ..parameters.setting import Setting, Settings
+from ..parameters.setting import Setting, Settings, as_float
 from ..reading.cells import (
     Record,
     as_value,
@@ -92,7 +92,7 @@ class Rows:
         def content(name: str, cell: str) -> str | float:
             value = cell if name in self.labels else as_value(cell)
             is_numeric = name not in self.labels and is_number(value)
-            return float(value.lower().replace("d", "e")) if is_numeric else value
+            return as_float(value) if is_numeric else value
 
         names = [*self.names, ""]  # one more shows whether a row has too many cells
         rows = [

@@ -1,5 +1,7 @@
 """Sets values by their dotted paths, and lists a module's values in the same form."""
 
+import importlib
+import sys
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,7 +10,7 @@ import jax
 import numpy as np
 from jaxtyping import PyTree
 
-from .classes import class_named
+from ..errors import unknown_name
 from .declaration import own_fields, with_fields
 from .paths import children_of, joined, unknown_path
 
@@ -47,6 +49,36 @@ def assign(node: PyTree, changes: Mapping[str, object], path: str = "") -> PyTre
     if isinstance(node, Mapping):
         return {name: child for name, child in children.items() if child is not None}
     return type(node)(children.values())
+
+
+class UnknownClass(ValueError):
+    """A record names a class that this process has not defined, or has defined in two files."""
+
+
+def class_named(name: str, path: str) -> type[eqx.Module]:
+    """A model that jaxcmb ships, or else the newest module of that name that the user defined.
+
+    Nothing is imported on a file's word, so opening a file runs no code.
+    """
+    shipped = importlib.import_module("jaxcmb.models")
+    if name in shipped.__all__:
+        return getattr(shipped, name)
+    kinds = [eqx.Module]
+    for kind in kinds:
+        kinds += kind.__subclasses__()
+    libraries = ("equinox", "diffrax", "optimistix", "lineax", "jaxcmb")
+    own = [k for k in kinds if k.__name__ == name and k.__module__.split(".")[0] not in libraries]
+    if not own:
+        error = unknown_name(f"model for {path}:", name, shipped.__all__)
+        raise UnknownClass(f"{error} A class of your own must be defined or imported first.")
+    # A class that its file defines again is meant anew, but one from another file may be any other.
+    homes = {getattr(sys.modules.get(k.__module__), "__file__", None): k.__module__ for k in own}
+    if len(homes) > 1:
+        raise UnknownClass(
+            f"{path} = {name} is ambiguous: {' and '.join(sorted(homes.values()))} each define a "
+            "class of that name. Rename one."
+        )
+    return own[-1]
 
 
 def _holds_modules(node: object, name: str) -> bool:

@@ -152,7 +152,7 @@ def _cosmological(space: ParameterSpace, name: str, precision: Precision) -> Par
     start: Any = space.start.get(name) if name in MEANINGS else None
     if start is None:
         start = value_of(name, space.cosmo, precision=precision)  # refuses an unknown name
-    quantity, _, from_quantity = MEANINGS[name]
+    quantity = MEANINGS[name].quantity
     declared = declarations(space.cosmo)
     if quantity not in declared and quantity not in STAND_INS:
         raise ValueError(f"{name} cannot vary: it is not a real number.")
@@ -164,6 +164,4 @@ def _cosmological(space: ParameterSpace, name: str, precision: Precision) -> Par
         raise ValueError(f"{name} is None in the cosmology. To vary it, give it a start.")
     if quantity in STAND_INS:
         return Parameter(start, bounds=(0.0, math.inf))
-    with np.errstate(divide="ignore"):
-        low, high = (from_quantity(np.float64(side)) for side in declared[quantity][:2])
-    return Parameter(start, bounds=(low, high))
+    return Parameter(start, bounds=MEANINGS[name].range(declared[quantity]))

@@ -13,7 +13,7 @@ from ..model import Results
 from ..programs import stored
 from ..spectra import is_spectra
 from .coordinates import Coordinates, Vector
-from .fisher_matrix import SMALLEST_EIGENVALUE, Fisher
+from .fisher_matrix import SMALLEST_EIGENVALUE, Fisher, unit_diagonal
 from .linearization import Linearization
 from .posterior import log_posterior
 
@@ -101,8 +101,7 @@ def with_matrix(fisher: Fisher, matrix: np.ndarray) -> Fisher:
 
     Where only a prior holds, that can come out slightly negative, and is taken as zero.
     """
-    scale = np.sqrt(np.where(has_row := np.diag(matrix) > 0, np.diag(matrix), 1))
-    scaled = matrix / np.outer(scale, scale)
+    (scaled, scale), has_row = unit_diagonal(matrix), np.diag(matrix) > 0
     root = scale[:, None] * np.linalg.cholesky(scaled + SMALLEST_EIGENVALUE * np.eye(len(scale)))
     information = matrix - np.diag([fisher.priors.get(name, np.inf) ** -2 for name in fisher.names])
     values, vectors = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, information).T))
@@ -138,8 +137,7 @@ def _absolute(matrix: np.ndarray, others: np.ndarray) -> np.ndarray:
 
     `others` is the diagonal of the rest of the curvature, which helps to set each row's scale.
     """
-    diagonal = np.abs(np.diag(matrix)) + others
-    scale = np.sqrt(np.where(diagonal != 0, diagonal, 1))
+    _, scale = unit_diagonal(np.abs(matrix) + np.diag(others))
     values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
     half = (scale * matrix.any(axis=0))[:, None] * vectors * np.sqrt(np.abs(values))
     return half @ half.T

@@ -5,9 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..errors import Truth, is_traced, require
-from ..parameters.claims import IMPLIED, Claim
 from ..parameters.names import field_of
-from ..parameters.setting import Setting, Settings, describe
+from ..parameters.setting import IMPLIED, Claim, Setting, Settings, describe
 
 
 class Reading:

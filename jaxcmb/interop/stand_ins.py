@@ -13,11 +13,10 @@ from ..errors import Truth, enforce, is_finite, is_traced, nan_unless, require
 from ..fields import Real, as_real, with_fields
 from ..model import Model
 from ..numerics.search import Roots, find_roots
-from ..parameters.claims import IMPLIED, Claim, Setup
 from ..parameters.densities import omega_active, omega_matter, omega_relics
 from ..parameters.derived import ANGLES, DERIVED, Universe
 from ..parameters.names import STAND_INS
-from ..parameters.setting import Setting
+from ..parameters.setting import IMPLIED, Claim, Setting, Setup
 from ..precision import PRESETS, Precision
 from ..primordial import scalar_covariance
 from ..primordial.base import AbstractPrimordial

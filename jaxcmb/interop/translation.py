@@ -5,18 +5,18 @@ from typing import Any
 
 from ..errors import held_warnings, is_traced, unknown_name
 from ..parameters import names
-from ..parameters.claims import Setup
 from ..parameters.names import AMBIGUOUS, FIELDS, LOG_AMPLITUDES, MEANINGS, is_path
-from ..parameters.setting import Setting, Settings
-from . import dark_energy, leftovers, neutrinos, tensors
+from ..parameters.setting import Setting, Settings, Setup
+from . import leftovers, neutrinos, tensors
 from .camb import defaults as camb_defaults
 from .camb import neutrinos as camb_neutrinos
 from .camb.attributes import read_attributes
-from .camb.reionization import choose_reionization
 from .class_ import defaults as class_defaults
 from .class_ import neutrinos as class_neutrinos
 from .class_.radiation import read_radiation
 from .models import PARAMETERS, read_models, refine_models
+from .models.dark_energy import choose_dark_energy
+from .models.reionization import choose_reionization
 from .options import MODEL_NAMES, read_model
 from .reading import Reading, refuse_unless
 
@@ -38,7 +38,7 @@ def translate(*layers: Settings, theory: str = "", varying: Iterable[str] = ()) 
     read_models(reading)
     tensors.choose_tensors(reading)
     choose_reionization(reading)
-    dark_energy.choose_dark_energy(reading)
+    choose_dark_energy(reading)
     class_neutrinos.read_neutrinos(reading)
     camb_neutrinos.read_neutrinos(reading)
     _read_parameters(reading)

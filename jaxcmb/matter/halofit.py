@@ -9,7 +9,8 @@ from ..cosmology import Cosmology
 from ..numerics.grids import FixedGrid, Nodes, fall, soft_min
 from ..numerics.roots import newton
 from .growth import Growth, unclustered_density
-from .power import linear_variance, near_variance, over
+from .power import linear_variance, near_variance
+from .quantities import ratio
 
 # The fit's range. Without a nonlinear scale inside it, the spectrum stays linear.
 _SMALLEST = 0.01  # radius in Mpc / h, as in CAMB
@@ -84,4 +85,4 @@ def halofit_boost(growth: Growth, cosmo: Cosmology, x: Nodes) -> Float[Array, "t
     two_halo = (1 + boosted) ** beta / (1 + alpha * boosted) * jnp.exp(-y / 4 - y**2 / 8)
     one_halo = a_n * y ** (3 * f1) / (1 + b_n * y**f2 + (c_n * f3 * y) ** (3 - gamma))
     one_halo *= (1 + 0.977 * f_nu) / (1 + nu_n / y**2)
-    return 1 + in_range * (two_halo + over(one_halo, linear_variance(growth, cosmo, x)) - 1)
+    return 1 + in_range * (two_halo + ratio(one_halo, linear_variance(growth, cosmo, x)) - 1)

@@ -21,7 +21,8 @@ from .collapse import Collapse, collapse
 from .fitting_functions import cold_over_matter, no_wiggle_shape
 from .growth import Growth, unclustered_density
 from .nfw import nfw_window
-from .power import linear_variance, near_variance, over, top_hat_squared
+from .power import linear_variance, near_variance, top_hat_squared
+from .quantities import ratio
 
 _PER_E_FOLD = 12
 _X = np.exp(np.arange(0, 22, 1 / _PER_E_FOLD))  # where the linear spectrum is sampled
@@ -80,14 +81,14 @@ def hmcode_boost(growth: Growth, cosmo: Cosmology, x: Nodes) -> Float[Array, "ti
     linear = linear_variance(growth, cosmo, x)
     one_halo = jnp.exp(_at(jnp.log(haloes + 1e-60), _X_HALO, x)) / (1 + (k_star / k) ** 4)
     one_halo *= (x / x.__array_namespace__().maximum(x / _X_HALO[-1], 1)) ** 3 / (2 * np.pi**2)
-    one_halo = over(one_halo, linear)
+    one_halo = ratio(one_halo, linear)
 
     def shape(x: Nodes) -> Array:
         return no_wiggle_shape(x / chi, omega_m, cosmo)
 
     smooth = _at((sampled / shape(_X)) @ _smoothing_table(), _X, x) * shape(x)
     damped = -jnp.expm1(-(x**2) * displacement2) * fall(jnp.log(k), np.log(2.4), 0.2)
-    two_halo = 1 - damped + damped * soft_max(over(smooth, linear), 0.02, 0.005)
+    two_halo = 1 - damped + damped * soft_max(ratio(smooth, linear), 0.02, 0.005)
     two_halo *= 1 - f_damp / (1 + (k_damp / k) ** 2.85)
 
     boost = (two_halo**alpha + one_halo[0] ** alpha) ** (1 / alpha)

@@ -35,11 +35,6 @@ def near_variance(growth: Growth, cosmo: Cosmology, x: Nodes) -> Float[Array, "t
     return growth.power(jax.tree.map(lambda p: p * tilt, growth.covariance(cosmo, near)), x)
 
 
-def over(part: Array, variance: Array) -> Array:
-    """`part / variance`, where a primordial spectrum may vanish."""
-    return part / jnp.where(variance == 0, 1, variance)
-
-
 def top_hat_squared(kr: Any, per_e_fold: float) -> Any:
     """The square of a sphere's window. Its ripples fade where the grid in k would alias them."""
     xp = kr.__array_namespace__()

@@ -25,7 +25,7 @@ class Quantity(NamedTuple):
 
 
 def ratio(part: Array | float, whole: Array) -> Array:
-    """Zero for a species that is not there."""
+    """`part / whole`, where both may vanish, as for a species that is not there."""
     return part / jnp.where(whole == 0, 1, whole)
 
 

@@ -15,6 +15,7 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import PyTree
 
 T = TypeVar("T")
+MOST_CORES = 8  # by default
 
 _OPTIONS = (
     # Compilation is thousands of small kernels. Their loops gain nothing from being written out
@@ -45,9 +46,7 @@ def use_cpu_cores(n: int | None = None) -> None:
     With JAX 0.10 and 0.12 it also adds settings to XLA_FLAGS that shorten compilation, unless
     they are given there already.
     """
-    if n is None:
-        usable = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
-        n = min(len(usable) if usable else os.cpu_count() or 1, 8)
+    n = min(usable_cores(), MOST_CORES) if n is None else n
     if operator.index(n) < 1:
         raise ValueError(f"use_cpu_cores needs at least 1 core, not {n}.")
     try:
@@ -60,6 +59,11 @@ def use_cpu_cores(n: int | None = None) -> None:
             ) from error
     else:
         _set_compiler_flags()
+
+
+def usable_cores() -> int:
+    """The number of CPU cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _set_compiler_flags() -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..cosmology import COMPONENTS, DECLARED, Cosmology
 from ..errors import is_traced
-from ..fields import Real, own_fields
+from ..fields import Declaration, Real, own_fields
 from .derived import DERIVED
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Cosmology))
@@ -24,6 +24,12 @@ class Meaning(NamedTuple):
     quantity: str
     convert: Callable[[Real], Real] = lambda value: value
     invert: Callable[[Real], Real] = lambda value: value
+
+    def range(self, declared: Declaration) -> tuple[float, float]:
+        """That of the name's value, from that which is `declared` for the quantity."""
+        with np.errstate(divide="ignore"):
+            low, high = (float(self.invert(np.float64(side))) for side in declared[:2])
+        return low, high
 
 
 def _times(factor: float, quantity: str) -> Meaning:
@@ -143,9 +149,7 @@ def range_of(name: str) -> tuple[float, float] | None:
     """That of a real field of a cosmology, under any of its names. None for any other name."""
     if name not in MEANINGS or not (declared := DECLARED.get(MEANINGS[name].quantity)):
         return None
-    with np.errstate(divide="ignore"):
-        low, high = (float(MEANINGS[name].invert(np.float64(side))) for side in declared[:2])
-    return low, high
+    return MEANINGS[name].range(declared)
 
 
 def names_for(*fields: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""One `name = value`, which knows where it was written and can be read as a number or a switch."""
+"""A `name = value` that knows where it was written, and what such settings claim of a cosmology."""
 
 import re
 import reprlib
@@ -19,6 +19,15 @@ _SWITCH = {
     **dict.fromkeys(("t", "true", ".true.", "y", "yes", "on", "1"), True),
     **dict.fromkeys(("f", "false", ".false.", "n", "no", "off", "0"), False),
 }
+
+
+# Fortran writes 1.5D-3, and leaves no letter before an exponent of three digits.
+_FORTRAN_EXPONENT = re.compile(r"(?<=[0-9.])(?:[dD]|(?=[+-][0-9]{3}$))")
+
+
+def as_float(text: str) -> float:
+    """As `float`, but it also reads Fortran's exponents."""
+    return float(_FORTRAN_EXPONENT.sub("e", text))
 
 
 class Setting(NamedTuple):
@@ -65,7 +74,7 @@ class Setting(NamedTuple):
             raise ValueError(f"{self.name} has no value{self.where and f' ({self.where})'}.")
         if isinstance(self.value, str):
             if NUMBER.fullmatch(self.word):
-                return np.float64(self.word.replace("d", "e"))
+                return np.float64(as_float(self.word))
             raise self.error(
                 COMMA_ADVICE if DECIMAL_COMMA.fullmatch(self.word) else "is not a number."
             )
@@ -149,3 +158,27 @@ def as_settings(values: Mapping[str, object], where: str = "") -> Settings:
     if not isinstance(values, Mapping):
         raise ValueError(f"Expected a mapping from names to values, not {reprlib.repr(values)}.")
     return {str(name): Setting(str(name), value, where) for name, value in values.items()}
+
+
+IMPLIED = -1  # the layer of what the other code assumes, below all that was written
+
+
+class Claim(NamedTuple):
+    """The value of a field, a stand-in or a model option, and the setting that gave it."""
+
+    quantity: str
+    value: Any
+    source: Setting
+
+
+class Setup(NamedTuple):
+    """What fixes each field of a `Cosmology`.
+
+    Attributes:
+        valid: False if a traced setting is refused.
+        curvature_varies: It is then solved as curved even at 0, so that one program serves.
+    """
+
+    parameters: dict[str, Claim]
+    valid: Truth = True
+    curvature_varies: bool = False

@@ -12,6 +12,7 @@ from pathlib import Path
 import jax
 from jax.extend.backend import get_compile_options, register_backend_cache
 
+from ..numerics.devices import usable_cores
 from .digests import LIBRARIES
 
 # Less those that say only what is logged, and where JAX's own cache is.
@@ -34,10 +35,9 @@ def machine() -> tuple[object, ...]:
         with suppress(importlib.metadata.PackageNotFoundError):
             versions.append(f"{name} {importlib.metadata.version(name)}")
     devices = [(x.id, x.device_kind, x.client.platform_version) for x in jax.local_devices()]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     # XLA reads its flags once, so those in force may differ from those of the environment.
     flags = os.environ.get("XLA_FLAGS"), get_compile_options(1, 1).SerializeAsString()
-    return versions, jax.__version__, _processor(), devices, cores, flags
+    return versions, jax.__version__, _processor(), devices, usable_cores(), flags
 
 
 register_backend_cache(machine, "the devices of jaxcmb")

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import unknown_name
+from ..parameters.setting import as_float
 from .cells import Record, as_value, is_an_error, may_be_thousands, unquoted, values_of
 from .layout import dialect_of, find_header, is_row, numbers_in
 from .limits import DATA_POINTS, TABLE_BYTES
@@ -17,8 +18,6 @@ from .text import PathLike, damaged, read_text
 
 _OTHER_COMMENT = re.compile(r"^[ \t]*(?:%|!|//|```)", re.MULTILINE)
 _TRAILING_COMMENT = re.compile(r'("[^"]*")|#.*')
-# Fortran writes 1.5D-3, and leaves no letter before an exponent of three digits.
-_FORTRAN_EXPONENT = re.compile(r"(?<=[0-9.])(?:[dD]|(?=[+-][0-9]{3}$))")
 _SAMPLED_ROWS = 20  # the last ones, which tell how the cells are divided
 _TAIL = 1 << 16  # characters, which tell how wide the last number should be
 
@@ -101,7 +100,7 @@ class TextTable:
 
     def _number(self, row: int, cell: str, finite: bool) -> float:
         try:
-            number = float(_FORTRAN_EXPONENT.sub("e", as_value(cell)))
+            number = as_float(as_value(cell))
         except ValueError:
             cause = f"{cell[:40]!r} is not a number"
             raise damaged(self.where(row), cause + self._advice(row)) from None

@@ -20,20 +20,6 @@ LOW_STEP, LOW_PER_E_FOLD = 30, 8  # of the lower multipole of a pair
 HIGH_STEP, FEWEST_HIGH = 50, 32  # of the higher one, on average
 
 
-class Triangles(NamedTuple):
-    """Pairs `low` <= `high` that close a triangle with the multipole `nodes[node]`.
-
-    `weight` is (2 low + 1) (2 high + 1) / 4 pi, times the number of pairs that each stands for.
-    A pair of equal multipoles counts as half.
-    """
-
-    node: np.ndarray
-    third: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    weight: np.ndarray
-
-
 class Bilinear(NamedTuple):
     """The sum over l and l' of kernel(node, l, l') f(l) g(l')."""
 
@@ -62,10 +48,15 @@ def node_spline(l_max: int) -> Float[np.ndarray, "ell node"]:
     return spline(np.log(np.maximum(np.arange(l_max + 1), 2)))
 
 
-def triangles(edges: tuple[int, ...], parity: int) -> Triangles:
-    """Those whose three multipoles have a sum of this parity.
+def triangles(edges: tuple[int, ...], parity: int) -> list[np.ndarray]:
+    """Pairs that close a triangle with a node, so that the three have a sum of this parity.
 
     Pairs lie from the first of `edges` to just below the last. Terms may jump at the others.
+
+    Returns:
+        The node's index and its multipole, the lower and the higher of the pair, and a weight.
+        That is (2 low + 1) (2 high + 1) / 4 pi, times the number of pairs that each stands for.
+        A pair of equal multipoles counts as half.
     """
     nodes, ranges = nodes_to(edges[-1] - 1), list(itertools.pairwise(edges))
     parts = []
@@ -82,9 +73,9 @@ def triangles(edges: tuple[int, ...], parity: int) -> Triangles:
         count = widths[rung[row]] / 2 * (count - (low == high) / 2)
         weight = count * (2 * low + 1) * (2 * high + 1) / (4 * np.pi)
         parts.append((node[row], third, low, high, weight))
-    found = Triangles(*map(np.concatenate, zip(*parts)))
-    order = np.argsort(found.node, kind="stable")
-    return Triangles(*(column[order] for column in found))
+    columns = list(map(np.concatenate, zip(*parts)))
+    order = np.argsort(columns[0], kind="stable")
+    return [column[order] for column in columns]
 
 
 def spin_0_squared(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:

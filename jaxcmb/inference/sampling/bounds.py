@@ -38,7 +38,8 @@ def edges(columns: Mapping[str, np.ndarray], bounds: Mapping[str, Bounds]) -> di
     A derived parameter is cut off by its own range in a cosmology, or by the bounds of others.
     """
     varying = {name: x.ravel() for name, x in columns.items() if 0 < np.ptp(x) < np.inf}
-    own = {name: touched(x, _bounds_of(name, bounds)) for name, x in varying.items()}
+    ranges = {name: bounds.get(name) or range_of(name) or (None, None) for name in varying}
+    own = {name: touched(x, ranges[name]) for name, x in varying.items()}
     found = dict.fromkeys(columns, (None, None)) | own
     for name in varying.keys() - bounds.keys():
         cut = [(varying[other], own[other]) for other in own if other != name]
@@ -55,10 +56,6 @@ def limits(x: np.ndarray, cut: Bounds, level: float) -> Bounds:
     tail = (1 - level) / (2 if cut == (None, None) else 1)
     lower, upper = np.quantile(x, [tail, 1 - tail]).tolist()
     return lower if cut[0] is None else None, upper if cut[1] is None else None
-
-
-def _bounds_of(name: str, bounds: Mapping[str, Bounds]) -> Bounds:
-    return bounds.get(name) or range_of(name) or (None, None)
 
 
 def _inherited(x: np.ndarray, sign: int, others: list[tuple[np.ndarray, Bounds]]) -> float | None:

@@ -21,8 +21,8 @@ from ..posterior import Posterior, solved_once
 from ..settings import check_kept, space_of
 from .chain_files import ChainFiles, Row
 from .chains import Chains, faults, from_rows, ranges_of, shortfalls
-from .derived import Derived
 from .starting import METHODS, Request, Run, row_of, start
+from .target import Derived
 
 ESS = 400
 PATIENCE = 50  # samples for each effective one that is asked for, before a run gives up

@@ -17,10 +17,9 @@ from ..fisher_matrix import Fisher
 from ..fitting import find_peak
 from ..posterior import Posterior
 from .chain_files import ChainFiles, Plan, Row
-from .derived import Derived
 from .expansion import Expansion
 from .kernels import DelayedAcceptance, ExactHMC, Outcome
-from .target import Point, Surrogate, exact
+from .target import Derived, Point, Surrogate, exact
 from .tuning import Tuning
 from .warm_up import first_frame, warm_up, warm_up_hmc
 
@@ -150,11 +149,10 @@ def _check_same(request: Request, plan: Plan, files: ChainFiles) -> None:
         ("seed", plan.seed, request.seed),
         ("method", plan.method or request.method, request.method),
         ("solver", plan.solver, solver_record(request.posterior.model) or None),
+        ("bounds", plan.bounds, request.posterior.coordinates.bounds),
     ):
         if then != now:
             raise _differs(files, f"{what} = {then}, not {now}")
-    if plan.bounds != (bounds := request.posterior.coordinates.bounds):
-        raise _differs(files, f"bounds = {plan.bounds}, not {bounds}")
 
 
 def _ends(

@@ -1,5 +1,6 @@
 """The posterior in the two forms that a chain needs: exact, and with an expansion for its model."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import equinox as eqx
@@ -9,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, PyTree
 
 from ...errors import held_warnings
+from ...interop.values import derived_values
 from ...likelihoods.base import AbstractLikelihood
 from ...model import Results
 from ..coordinates import Coordinates
@@ -47,6 +49,25 @@ def exact(posterior: Posterior, x: np.ndarray, with_gradient: bool = False) -> P
             return Point(x, -np.inf, failed=True)
     value = float(log_posterior(likelihood, coordinates, prediction, x))
     return Point(x, value, prediction, warning=caught[0] if caught else "", results=results)
+
+
+class Derived:
+    """The values of `names` at any point of a posterior. It refuses those that have none."""
+
+    def __init__(self, posterior: Posterior, names: Sequence[str]) -> None:
+        self.posterior, self.names = posterior, [names] if isinstance(names, str) else list(names)
+        for name in self.names:
+            if [*posterior.names, *self.names].count(name) > 1:
+                raise ValueError(f"{name} is in the chains already, so it cannot be derived.")
+        self(Point(posterior.start, 0.0))
+
+    def __call__(self, point: Point) -> list[float]:
+        """They come from the point's own results, if it has kept them."""
+        if not self.names:
+            return []
+        posterior = self.posterior
+        results = point.results or solve(posterior, posterior.coordinates.cosmology(point.x))
+        return list(derived_values(self.names, results).values())
 
 
 class Surrogate(eqx.Module):

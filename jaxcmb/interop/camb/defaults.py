@@ -11,12 +11,8 @@ def assume_defaults(reading: Reading) -> None:
     if reading.theory == "camb":
         _as_in_python(reading)
     else:
-        _as_in_a_file(reading)
-
-
-def _as_in_a_file(reading: Reading) -> None:
-    reading.assume(_WHERE, get_tensor_cls="F", do_lensing="F", dark_energy_model="fluid")
-    reading.imply(_WHERE, Y_He=0.24)
+        reading.assume(_WHERE, get_tensor_cls="F", do_lensing="F", dark_energy_model="fluid")
+        reading.imply(_WHERE, Y_He=0.24)
 
 
 def _as_in_python(reading: Reading) -> None:

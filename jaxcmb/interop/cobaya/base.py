@@ -16,7 +16,7 @@ from cobaya.tools import deepcopy_where_possible
 from ... import __version__
 from ...errors import check_names, held_warnings
 from ...model import L_MAX_LIMIT, Model, Results
-from ...numerics.devices import use_cpu_cores
+from ...numerics.devices import MOST_CORES, usable_cores, use_cpu_cores
 from ...parameters.names import MEANINGS, is_path
 from .angular import Columns
 from .derived import DERIVED_NAMES, NEED_MATTER, NEED_SIGMA8, peer_values
@@ -147,11 +147,12 @@ class AbstractTheory(SharesParameters, BoltzmannBase):
 
     def close(self, *args: object) -> None:
         """Logs how many points were rejected, by cause."""
-        if causes := self._losses.causes():
-            lost = sum(count for count, _ in causes)
-            lines = "".join(f"\n  {count} like this: {example}" for count, example in causes)
+        if counts := self._losses.counts:
+            lines = "".join(f"\n  {n} like this: {example}" for example, n in counts.most_common())
             tried = self._losses.points
-            self.log.warning("Rejected %d of the %d cosmologies tried:%s", lost, tried, lines)
+            self.log.warning(
+                "Rejected %d of the %d cosmologies tried:%s", counts.total(), tried, lines
+            )
 
     def get_Cl(self, ell_factor: bool = False, units: str = "FIRASmuK2") -> Columns:
         """Returns lensed scalars plus tensors, by name, each an array indexed by l from 0.
@@ -208,9 +209,7 @@ def _default_cores() -> int | None:
         return int(text) if (text := os.environ.get(name, "")).isdigit() else 0
 
     if threads := count("OMP_NUM_THREADS"):
-        return min(threads, 8)
+        return min(threads, MOST_CORES)
     if processes := count("OMPI_COMM_WORLD_LOCAL_SIZE") or count("MPI_LOCALNRANKS"):
-        share = max(1, (os.cpu_count() or 1) // processes)
-        bound = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else share
-        return min(share, bound, 8)
+        return min(max(1, (os.cpu_count() or 1) // processes), usable_cores(), MOST_CORES)
     return None

@@ -12,9 +12,7 @@ from numpy.typing import ArrayLike
 from ... import constants as c
 from ...model import Results
 from ...numerics.interpolation import running_integral
-from ...parameters.densities import massive_relics
 from ...programs import stored
-from ...species import Baryons, ColdDarkMatter, Photons, find
 from ...spectra import COLUMNS, Spectra
 from ...thermal import History
 from ...thermal.background import Background
@@ -22,7 +20,7 @@ from ...thermal.contents import A_FIRST
 from .angular import WITH_POTENTIAL, of_cmb, of_potential
 from .camb_params import ReadOnly, camb_params, derived_fields, over
 from .derived import peer_values
-from .requests import for_spectra
+from .requests import DENSITIES, for_spectra, fraction
 
 Unit = str | float | None
 Values = float | np.ndarray
@@ -136,19 +134,9 @@ class CAMBdata(ReadOnly):
 
     def get_Omega(self, var: str, z: ArrayLike = 0.0) -> Values:
         """Returns Omega(z) of "K", "cdm", "baryon", "photon", "nu" (massive) or "de"."""
-        background = self._history.background
-        densities = dict(
-            K=lambda a: -self.curv,
-            cdm=find(background.species, ColdDarkMatter).density,
-            baryon=find(background.species, Baryons).density,
-            photon=find(background.species, Photons).density,
-            nu=lambda a: massive_relics(background.species, a),
-            de=background.dark_energy.density,
-        )
-        if var not in densities:
-            raise LoggedError("jaxcmb", "get_Omega lacks %r. It has %s.", var, ", ".join(densities))
-        total = self.h_of_z(z) ** 2
-        return over(lambda z: densities[var](1 / (1 + z)) * (1 + z) ** 2, z) / total
+        if var not in DENSITIES:
+            raise LoggedError("jaxcmb", "get_Omega lacks %r. It has %s.", var, ", ".join(DENSITIES))
+        return over(lambda z: fraction(self._history, z, var), z)
 
     def get_dark_energy_rho_w(self, a: ArrayLike) -> tuple[Values, Values]:
         """Returns its density over today's, and its equation of state, at the scale factor `a`."""

@@ -9,9 +9,8 @@ from cobaya.model import Model as CobayaModel
 
 from ...cosmology import Cosmology
 from ...errors import held_warnings
-from ...parameters.claims import Setup
 from ...parameters.names import range_of
-from ...parameters.setting import NUMBER
+from ...parameters.setting import NUMBER, Setup
 from ..models import PARAMETERS
 from ..stand_ins import H_MAX, SOLVED, resolve
 from .run import Run
@@ -24,19 +23,14 @@ class Losses:
 
     def __init__(self) -> None:
         self.points = 0
-        self._counts: collections.Counter[str] = collections.Counter()
+        self.counts: collections.Counter[str] = collections.Counter()  # by the first such message
         self._examples: dict[str, str] = {}
 
     def add(self, error: ValueError) -> bool:
         """Returns whether it is the first with its cause."""
         cause = re.sub(rf"{NUMBER.pattern}|nan|inf", "", str(error))
-        self._examples.setdefault(cause, str(error))
-        self._counts[cause] += 1
-        return self._counts[cause] == 1
-
-    def causes(self) -> list[tuple[int, str]]:
-        """The count and one message of each cause, the commonest first."""
-        return [(count, self._examples[cause]) for cause, count in self._counts.most_common()]
+        self.counts[example := self._examples.setdefault(cause, str(error))] += 1
+        return self.counts[example] == 1
 
 
 def prior_cuts(model: CobayaModel, run: Run, names: Mapping[str, str]) -> Iterator[str]:
@@ -57,7 +51,7 @@ def prior_cuts(model: CobayaModel, run: Run, names: Mapping[str, str]) -> Iterat
                     f"The prior takes {name} from {min(reached):g} to {max(reached):g}, and is cut "
                     f"to jaxcmb's range, {low:g} to {high:g}."
                 )
-    for count, example in _other_cuts(run, inside).causes():
+    for example, count in _other_cuts(run, inside).counts.most_common():
         yield f"About {count / len(points):.0%} of the priors' box is cut, as here: {example}"
 
 

@@ -10,11 +10,13 @@ from cobaya.tools import Pool1D, Pool2D
 from jaxtyping import Array
 
 from ... import constants as c
+from ...fields import Real
 from ...model import K_RANGE, L_MAX_LIMIT, R_RANGE, Z_RANGE, Matter, Results
 from ...parameters.densities import massive_relics
-from ...species import AbstractSpecies, Baryons, ColdDarkMatter, find
+from ...species import Baryons, ColdDarkMatter, Photons, find
 from ...spectra import COLUMNS, Spectra
 from ...thermal import History
+from ...thermal.background import Background
 from ..options import MODEL_NAMES
 from .angular import ODD, WITH_POTENTIAL, Columns, of_cmb, of_potential
 
@@ -43,11 +45,21 @@ def for_spectra(results: Results) -> Results:
     return results if results.model.nonlinear else results.replace(log_T_AGN=None)
 
 
-def _fraction(history: History, z: np.ndarray, kind: type[AbstractSpecies] | None) -> Array:
-    """Omega(z) of one species, or with None of all massive neutrinos and relics."""
-    a, species = 1 / (1 + jnp.asarray(z)), history.background.species
-    density = find(species, kind).matter_density(a) if kind else massive_relics(species, a)
-    return density / history.background.hubble(a) ** 2
+# By CAMB's names: (8 pi G / 3) a^2 rho at the scale factor a. "nu" is all massive relics.
+DENSITIES: dict[str, Callable[[Background, Array], Real]] = dict(
+    K=lambda background, a: -background.space.K,
+    cdm=lambda background, a: find(background.species, ColdDarkMatter).density(a),
+    baryon=lambda background, a: find(background.species, Baryons).density(a),
+    photon=lambda background, a: find(background.species, Photons).density(a),
+    nu=lambda background, a: massive_relics(background.species, a),
+    de=lambda background, a: background.dark_energy.density(a),
+)
+
+
+def fraction(history: History, z: np.ndarray, of: str) -> Array:
+    """Omega(z) of one of the `DENSITIES`."""
+    a = 1 / (1 + jnp.asarray(z))
+    return DENSITIES[of](history.background, a) / (a * history.hubble(z) * 1e3 / c.C) ** 2
 
 
 OF_BACKGROUND: dict[str, Callable[[History, np.ndarray], Array]] = {
@@ -55,9 +67,9 @@ OF_BACKGROUND: dict[str, Callable[[History, np.ndarray], Array]] = {
     "comoving_radial_distance": lambda history, z: history.comoving_distance(z),
     "angular_diameter_distance": lambda history, z: history.angular_diameter_distance(z),
     "angular_diameter_distance_2": lambda history, pairs: history.distance_between(*pairs.T),
-    "Omega_b": lambda history, z: _fraction(history, z, Baryons),
-    "Omega_cdm": lambda history, z: _fraction(history, z, ColdDarkMatter),
-    "Omega_nu_massive": lambda history, z: _fraction(history, z, None),
+    "Omega_b": lambda history, z: fraction(history, z, "baryon"),
+    "Omega_cdm": lambda history, z: fraction(history, z, "cdm"),
+    "Omega_nu_massive": lambda history, z: fraction(history, z, "nu"),
 }
 
 

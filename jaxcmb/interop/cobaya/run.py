@@ -8,8 +8,7 @@ import jax
 from ...cosmology import PRIMORDIAL, Cosmology
 from ...errors import held_warnings
 from ...model import Results
-from ...parameters.claims import Setup
-from ...parameters.setting import Setting, as_settings
+from ...parameters.setting import Setting, Setup, as_settings
 from ...precision import as_precision
 from ..nonlinear import SWITCHES
 from ..stand_ins import amplitude_for, resolve

@@ -6,8 +6,7 @@ from ... import constants as c
 from ...errors import is_traced
 from ...fields import Real
 from ...models import DarkRadiation, DecayingDarkMatter
-from ...parameters.claims import Claim
-from ...parameters.setting import Setting
+from ...parameters.setting import Claim, Setting
 from ...species.abundances import NEUTRINO_TO_PHOTON, omega_photons
 from ..reading import Reading, refuse_unless, warn
 from .slots import Slot, is_fixed_at, take_nonzero

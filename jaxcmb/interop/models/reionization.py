@@ -57,6 +57,15 @@ def read(reading: Reading) -> None:
         warn(shape.values(), f"ignored, because of {kind}.")
 
 
+def choose_reionization(reading: Reading) -> None:
+    """CAMB's files hold an optical depth and a redshift. This discards the one that is off."""
+    if switch := reading.take("re_use_optical_depth"):
+        reading.discard(["re_redshift" if switch.switch() else "re_optical_depth"], switch)
+        if not reading.present(*names_for("tau_reio")):
+            needed = "re_optical_depth" if switch.switch() else "re_redshift"
+            raise switch.error(f"needs {needed}.")
+
+
 def _turn_off(reading: Reading, switch: Setting) -> None:
     reading.discard([*names_for("tau_reio"), "re_use_optical_depth"], switch)
     reading.claim("tau_reio", 0.0, switch)
