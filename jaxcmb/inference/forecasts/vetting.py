@@ -2,10 +2,9 @@
 
 import numbers
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
-from jaxtyping import Array
 
 from ...errors import Requirement, is_traced, unknown_name
 from ...reading.limits import CHANNELS, MULTIPOLES
@@ -20,15 +19,15 @@ PER_CHANNEL = {
     **dict.fromkeys(("knee", "polarization_knee"), NOT_NEGATIVE),
     **dict.fromkeys(("slope", "polarization_slope"), NEGATIVE),
 }
+F_SKY = (lambda x: (x > 0) & (x <= 1), "must be above 0 and at most 1")
+DELENSING = (lambda x: (x >= 0) & (x <= 1), "is outside its range, 0 to 1")
 RECONSTRUCTIONS = ("quadratic", "iterative")
 
 
 def requirements(experiment: Setup) -> Iterator[Requirement]:
     """Raises for a fault of form, and yields the conditions on numbers, which may be traced."""
     yield from _channels(experiment)
-    f_sky = _real("f_sky", experiment.f_sky)
-    message = "f_sky = {} must be above 0 and at most 1."
-    yield Requirement((f_sky > 0) & (f_sky <= 1), message, (experiment.f_sky,))
+    yield _obeys("f_sky", experiment.f_sky, F_SKY)
     _check_ranges(experiment)
     fields = str(experiment.fields).lower()
     if not fields or sorted(fields) != sorted(set(fields) & set("teb")):
@@ -43,24 +42,25 @@ def requirements(experiment: Setup) -> Iterator[Requirement]:
     yield from _lensing(experiment)
 
 
-def _real(name: str, value: object, dimensions: int = 0) -> Array:
+def _obeys(
+    name: str, value: object, rule: tuple[Callable, str], dimensions: int = 0
+) -> Requirement:
+    """That a setting is finite, and passes the test of a `rule`, which also has the advice."""
     try:
-        array = noise.numbers(value).asarray(value, float)
+        x = noise.numbers(value).asarray(value, float)
     except (TypeError, ValueError):
-        array = None
-    if array is None or array.ndim > dimensions or not array.size:
+        x = None
+    if x is None or x.ndim > dimensions or not x.size:
         raise ValueError(f"{name} = {value!r} must be a number{', or one a channel' * dimensions}.")
-    return array
+    holds, advice = rule
+    return Requirement(holds(x) & (abs(x) < np.inf), f"{name} = {{}} {advice}.", (x,))
 
 
 def _channels(experiment: Setup) -> Iterator[Requirement]:
     given = {name: x for name in PER_CHANNEL if (x := getattr(experiment, name)) is not None}
     for name, value in given.items():
         CHANNELS.check(count(value), name)
-        (holds, advice), values = PER_CHANNEL[name], _real(name, value, 1)
-        yield Requirement(
-            holds(values) & (abs(values) < np.inf), f"{name} = {{}} {advice}.", (values,)
-        )
+        yield _obeys(name, value, PER_CHANNEL[name], dimensions=1)
     counts = {name: count(value) for name, value in given.items() if count(value) > 1}
     if len(set(counts.values())) > 1:
         listed = ", ".join(f"{name} has {size}" for name, size in counts.items())
@@ -121,9 +121,7 @@ def _lensing(experiment: Setup) -> Iterator[Requirement]:
     if kind not in (None, *RECONSTRUCTIONS):
         raise unknown_name("reconstruction", kind, RECONSTRUCTIONS)
     if not isinstance(source, str | Setup):
-        fraction = _real("delensing", source)
-        message = "delensing = {} is outside its range, 0 to 1."
-        yield Requirement((fraction >= 0) & (fraction <= 1), message, (source,))
+        yield _obeys("delensing", source, DELENSING)
     elif "b" in ends_of(experiment):
         source = experiment if isinstance(source, str) else source
         if "e" not in ends_of(source):
