@@ -37,10 +37,10 @@ def test_rows_override_set_which_overrides_the_base(batch):
     words = ["--base", "base.yaml", "--set", "n_s=1", "--jacobian", "A_s,h"]
     assert batch("h,r\n0.7,0.1\n0.8,none\n0.9,0.2", *words) == 0
     found = read_batch("scan-spectra")
-    spectra, derivatives = ToyModel().jacobian(Cosmology(h=0.9, r=0.2, n_s=1, A_s=1e-9), ["h"])
+    spectra, ell = ToyModel()(Cosmology(h=0.9, r=0.2, n_s=1, A_s=1e-9)), np.arange(2, 41)
     np.testing.assert_array_equal(found.spectra.tensor.bb[2], spectra.tensor.bb)
-    # The batch differentiates exactly, and the toy's own Jacobian is a difference.
-    np.testing.assert_allclose(found.derivatives["h"].te[2], derivatives["h"].te, atol=1e-7)
+    slope = -1.03 * ell * np.sin(0.9 * ell) / (10 * (ell + 1) ** 2)  # of the toy's lensed TE
+    np.testing.assert_allclose(found.derivatives["h"].te[2, 2:], slope, rtol=1e-12)
     assert np.isnan(found.spectra.tensor.bb[1]).all()
 
 
