@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from types import ModuleType
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import equinox as eqx
 import jax
@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
-Truth = Any  # a Python or NumPy bool, or a JAX array of them, traced or not
+Truth = bool | np.bool_ | np.ndarray | Array  # one or several, traced or not
 _LISTED = 16  # the most choices that an error lists
 
 
@@ -39,9 +39,9 @@ def is_finite(tree: PyTree) -> bool:
     return all(is_traced(x) or np.isfinite(np.asarray(x)).all() for x in jax.tree.leaves(tree))
 
 
-def enforce(requirements: Iterable[Requirement]) -> Truth:
+def enforce(requirements: Iterable[Requirement]) -> bool | Array:
     """Raises `ValueError` for the first concrete failure. Returns whether the traced ones hold."""
-    valid: Truth = True
+    valid: bool | Array = True
     for holds, message, values in requirements:
         if holds is np.True_:  # the usual case, and this runs for every new cosmology
             continue
@@ -52,7 +52,7 @@ def enforce(requirements: Iterable[Requirement]) -> Truth:
     return valid
 
 
-def require(holds: Truth, message: str, *values: object) -> Truth:
+def require(holds: Truth, message: str, *values: object) -> bool | Array:
     """`enforce` for one condition and a plain message. It does not raise for traced `values`."""
     return enforce([Requirement(holds, message.replace("{", "{{").replace("}", "}}"), values)])
 

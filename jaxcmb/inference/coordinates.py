@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from ..cosmology import Cosmology
-from ..errors import is_traced
+from ..errors import Truth, is_traced
 from ..fields import Real, declarations, value_at
 from ..interop import cosmology_from_dict, value_of
 from ..interop.models import PARAMETERS
@@ -21,7 +21,8 @@ from ..parameters.space import Parameter, ParameterSpace, customized
 from ..precision import Precision
 from ..thermal.nucleosynthesis import helium_fraction
 
-Vector = Any  # one NumPy or JAX number for each varied parameter
+Vector = np.ndarray | Array  # one number for each varied parameter
+V = TypeVar("V", np.ndarray, Array)  # for a result of the same kind as the arguments
 
 
 class Coordinates(eqx.Module):
@@ -102,7 +103,7 @@ class Coordinates(eqx.Module):
         values = self.fixed | dict(zip(self.names, x, strict=True))
         return {name: values[name] for name in self.nuisance_names}
 
-    def within_bounds(self, x: Vector) -> Bool[Array, ""]:
+    def within_bounds(self, x: Vector) -> Truth:
         return ((x >= self.low) & (x <= self.high)).all()
 
     def on_bound(self, x: np.ndarray) -> np.ndarray:

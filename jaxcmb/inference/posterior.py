@@ -88,7 +88,7 @@ class Posterior(eqx.Module):
         if isinstance(x, Mapping):
             if x.keys() != set(self.names):
                 raise ValueError(f"Give {', '.join(self.names)}, not {', '.join(x)}.")
-            x = [x[name] for name in self.names]
+            x = jnp.asarray([x[name] for name in self.names], float)
         x = jnp.asarray(x, float)
         if x.shape != (len(self.names),):
             raise ValueError(f"Give {', '.join(self.names)}, not an array of shape {x.shape}.")

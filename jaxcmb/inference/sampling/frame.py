@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...fields import Real
-from ..coordinates import Vector
+from ..coordinates import V, Vector
 
 SOFTNESS = 0.7  # of a parameter's standard deviation
 NARROWEST = 1e-3  # the share of its variance that a direction keeps in one update, at least
@@ -32,7 +32,7 @@ class Frame(NamedTuple):
         softness = SOFTNESS * np.sqrt(np.diag(covariance))
         return cls(low, high, softness, mean, np.linalg.cholesky(covariance))
 
-    def x_of(self, z: Vector, xp: ModuleType = np) -> Vector:
+    def x_of(self, z: V, xp: ModuleType = np) -> V:
         y, below, above = self._bends(z, xp)
         return xp.clip(y + self.softness * (below - above), self.low, self.high)
 

@@ -16,13 +16,13 @@ from jaxtyping import Array, PyTree
 from ...errors import optional_import
 from ...fields import Real
 from ...programs import stored
-from ..coordinates import Vector
+from ..coordinates import V, Vector
 from .frame import Frame
 from .target import Surrogate
 
 MOST_TRANSITIONS, MOST_DOUBLINGS = 32, 9
 JITTER = 4.0  # each step is shortened by up to this factor, so that some pass a narrow place
-Slope = Callable[[Vector], tuple[Real, Vector]]
+Slope = Callable[[V], tuple[Real, V]]
 
 
 class Stretch(NamedTuple):
@@ -56,8 +56,8 @@ def stretch(
 
 
 def kick_turn_kick(
-    evaluate: Slope, z: Vector, p: Vector, gradient: Vector, angle: Real, xp: ModuleType = np
-) -> tuple[Vector, Vector, Real, Vector]:
+    evaluate: Slope[V], z: V, p: V, gradient: V, angle: Real, xp: ModuleType = np
+) -> tuple[V, V, Real, V]:
     """One step. Returns z, p, and what `evaluate` gives there: ln(density) and its gradient."""
     p = p + angle / 2 * (gradient + z)
     z, p = z * xp.cos(angle) + p * xp.sin(angle), p * xp.cos(angle) - z * xp.sin(angle)
