@@ -98,8 +98,6 @@ CLASS_CASES = dict(
 RINGING = ("photon", "nu", "mass_nu", "d_g", "d_ur", "d_ncdm[0]", "t_g", "t_ur")
 LIMITS = {"v_b-v_c": 2e-3, "d_fld": 3e-3, "t_fld": 3e-3, "t_b": 3e-3, "t_ncdm[0]": 1e-2}
 LIMITS |= {"t_tot": 2e-2}
-# With decay, CLASS's phi and psi stay 0.08% apart far inside the horizon, where shear should fade.
-DECAYING = LIMITS | dict.fromkeys(("d_tot", "phi", "psi"), 2e-3)
 
 
 def table(capsys, settings, z, layout):
@@ -109,7 +107,7 @@ def table(capsys, settings, z, layout):
     return [line[2:] for line in text.splitlines() if line[0] == "#"], np.loadtxt(io.StringIO(text))
 
 
-def assert_columns_match(header, titles, ours, theirs, limits=LIMITS):
+def assert_columns_match(header, titles, ours, theirs):
     """What rings is held to its largest value, up to the k that the header gives."""
     theirs = theirs[theirs[:, 0] >= ours[0, 0]]
     ours = CubicSpline(np.log(ours[:, 0]), ours)(np.log(theirs[:, 0]))
@@ -121,7 +119,7 @@ def assert_columns_match(header, titles, ours, theirs, limits=LIMITS):
             error = np.abs(got - want)[k < reach].max() / np.abs(want[k < reach]).max()
         else:
             error = np.abs(got / want - 1)[k < (0.1 if title == "t_b" and is_heated else 10)].max()
-        assert error < (1e-2 if title in RINGING else limits.get(title, 1e-3)), title
+        assert error < (1e-2 if title in RINGING else LIMITS.get(title, 1e-3)), title
 
 
 @pytest.mark.slow
@@ -144,7 +142,8 @@ def test_the_table_against_camb(case, capsys):
 def test_the_table_against_class(case, capsys):
     solver, settings = pytest.importorskip("classy").Class(), CLASS | CLASS_CASES[case]
     solver.set(settings | {"output": "mTk,vTk", "z_max_pk": 130, "P_k_max_1/Mpc": 1})
-    solver.set(ncdm_fluid_approximation=3, l_max_ncdm=30, l_max_dr=60)
+    # An even l_max_dr leaves CLASS's decay radiation an error of order 1 / l_max_dr at high k.
+    solver.set(ncdm_fluid_approximation=3, l_max_ncdm=30, l_max_dr=121)
     solver.compute()
     for z in Z:
         header, ours = table(capsys, settings, z, "class")
@@ -153,8 +152,6 @@ def test_the_table_against_class(case, capsys):
         assert re.split(r"\s*\d+:", header[-1].strip())[1:] == titles
         assert any("have no columns" in line for line in header) == (case == "decaying")
         columns = np.column_stack([theirs[title] for title in titles])
-        assert_columns_match(
-            header, titles, ours, columns, DECAYING if case == "decaying" else LIMITS
-        )
+        assert_columns_match(header, titles, ours, columns)
         phi, psi = (ours[ours[:, 0] > 1, titles.index(title)] for title in ("phi", "psi"))
         assert_allclose(phi, psi, rtol=1e-4)
