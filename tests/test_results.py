@@ -105,7 +105,6 @@ def test_a_subclass_of_model_keeps_its_own_call(cosmo, spectra):
 
 
 def test_derived_parameters_have_camb_s_values(model):
-    """From CAMB 2.0.5 for the default cosmology."""
     camb = pytest.importorskip("camb")
     settings = dict(H0=67.36, ombh2=0.02237, omch2=0.12, tau=0.0544, mnu=0.06)
     theirs = camb.get_background(camb.set_params(**settings)).get_derived_params()
