@@ -2,12 +2,14 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..numerics.explicit import runge_kutta
 from ..numerics.interpolation import Hermite
+from ..numerics.named import Columns
+from ..numerics.stepping import AbstractStiffEquations, solve_on_grid
 from ..thermal.background import Background
 
 _LOG_A = np.log(1e-4) * np.linspace(1, 0, 41) ** 1.5  # closer where dark energy matters
@@ -24,35 +26,55 @@ class Collapse(NamedTuple):
     dolag: Float[Array, " time"]  # what dark energy does to concentrations
 
 
-def collapse(background: Background, a: Float[Array, " time"], f_nu: Array) -> Collapse:
-    """Appendix A of Mead et al. (2021), with the fits of Mead (2017) as CAMB has them."""
-    matter = background.matter_density(jnp.ones(()))
+class _Growth(AbstractStiffEquations):
+    """Against ln a, in this universe and in the flat one with a cosmological constant.
 
-    def hubble2(a: Array) -> Array:
+    The state holds, for both, g / a, (dg / dln a) / (a sqrt(Omega_m)), and the integral of g dln a
+    over a.
+    """
+
+    background: Background
+
+    def hubble2(self, a: Array) -> Array:
         """(a' / a)^2 over matter's part of it, which is 1 / Omega_m."""
-        return 1 + a * (background.dark_energy.density(a) - background.space.K) / matter
+        rest = self.background.dark_energy.density(a) - self.background.space.K
+        return 1 + a * rest / self.background.matter_density(jnp.ones(()))
 
-    def coefficients(log_a: Array) -> Array:
-        """For this universe, and for the flat one with a cosmological constant."""
-        constant = 1 + (hubble2(jnp.ones(())) - 1) * jnp.exp(3 * log_a)
-        return jnp.stack([hubble2(jnp.exp(log_a)), constant], axis=-1) ** -0.5
+    def coefficients(self, t: Array) -> Columns:
+        constant = 1 + (self.hubble2(jnp.ones(())) - 1) * jnp.exp(3 * t)
+        return Columns.pack((self.hubble2(jnp.exp(t)) ** -0.5, constant**-0.5))
 
-    def rates(root_omega: Array, y: Array) -> Array:
-        """Of g / a, of (dg / dln a) / (a sqrt(Omega_m)), and of the integral of g dln a, over a."""
-        g, rate, total = y.reshape(3, 2)
+    def rates(self, now: tuple[Array, Array], y: Array) -> Array:
+        root_omega, (g, rate, total) = jnp.stack(now), y.reshape(3, 2)
         return jnp.concatenate([root_omega * rate - g, 1.5 * (root_omega * g - rate), g - total])
 
-    lag = 3 / 5 * (1 - (root_omega := coefficients(_LOG_A[0])) ** 2)  # behind early dark energy
-    g = jnp.exp(-lag * _LOG_A[0])
+    def solve_stage(self, now: tuple[Array, Array], g: Array, z: Array) -> Array:
+        pull, (growth, rate, total) = g * jnp.stack(now), z.reshape(3, 2)
+        growth = ((1 + 1.5 * g) * growth + pull * rate) / ((1 + g) * (1 + 1.5 * g) - 1.5 * pull**2)
+        rate = (rate + 1.5 * pull * growth) / (1 + 1.5 * g)
+        return jnp.concatenate([growth, rate, (total + g * growth) / (1 + g)])
+
+    def solve_tangent(self, now: tuple[Array, Array], g: Array, y: Array, dz: Array) -> Array:
+        return self.solve_stage(now, g, dz)
+
+
+def collapse(background: Background, a: Float[Array, " time"], f_nu: Array) -> Collapse:
+    """Appendix A of Mead et al. (2021), with the fits of Mead (2017) as CAMB has them."""
+    growth, first = _Growth(background), jnp.asarray(_LOG_A[0])
+    root_omega = growth.coefficients(first).values
+    lag = 3 / 5 * (1 - root_omega**2)  # behind early dark energy
+    g = jnp.exp(-lag * first)
     start = jnp.concatenate([g, (1 - lag) * g / root_omega, g])
-    y, slope, _ = runge_kutta(coefficients, rates, _LOG_A, start)
+    later = solve_on_grid(growth, _LOG_A, lambda t: start + (t - first) * growth(first, start))
+    y = jnp.vstack([start, later])
+    slope = jax.vmap(growth)(jnp.asarray(_LOG_A), y)
 
     def column(i: int, log_a: Array) -> Array:
         return Hermite(jnp.asarray(_LOG_A), y[:, i], slope[:, i])(log_a)
 
     log_a = jnp.log(jnp.append(a, 1 / (1 + _Z_DOLAG)))
     g, total = column(0, log_a), column(4, log_a)[:-1]
-    over_constant, g, log_omega = g / column(1, log_a), g[:-1], -jnp.log10(hubble2(a))
+    over_constant, g, log_omega = g / column(1, log_a), g[:-1], -jnp.log10(growth.hubble2(a))
 
     def fit(*p: float) -> Array:
         return p[0] + p[1] * (1 - g) + p[2] * (1 - g) ** 2 + p[3] * (1 - total)

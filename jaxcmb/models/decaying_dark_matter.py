@@ -1,7 +1,7 @@
 """Cold dark matter that decays into massless particles."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 from jaxtyping import Array
@@ -37,6 +37,8 @@ class DecayingDarkMatter(AbstractSpecies):
     omega_initial: Real = parameter(0.0, 0, 2, label=r"\omega_\mathrm{dcdm}^\mathrm{ini}")
     rate: Real = parameter(0.0, 0, 1e8, unit="km/s/Mpc", label=r"\Gamma_\mathrm{dcdm}")
     omega_today: Real | None = parameter(None, 0, 1.2, label=r"\omega_\mathrm{dcdm+dr}")
+    background_steps: ClassVar[int] = 200
+    background_solver: ClassVar[str] = "Tsit5"
 
     def requirements(self, cosmo: Cosmology) -> Iterator[Requirement]:
         if self.omega_today is not None:

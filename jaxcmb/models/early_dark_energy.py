@@ -29,7 +29,9 @@ class EarlyDarkEnergy(AbstractSpecies):
     n: Real = parameter(
         3.0, 2.5, 6, label="n", hint="Near 2, the perturbations resonate, which no fluid follows."
     )
-    background_steps: ClassVar[int] = 1200
+    background_steps: ClassVar[int] = 680
+    background_solver: ClassVar[str] = "Tsit5"
+    background_tolerance: ClassVar[float] = 1e-2  # 5e-3 is reached at the largest z_c and theta_i
     time_resolution: ClassVar[float] = 1.6
 
     def background_unknowns(self) -> dict[str, Real]:
