@@ -9,13 +9,17 @@ from ..parameters.setting import Setting
 
 def diffrax_object(setting: Setting) -> Any:
     """It reads what stored results record. A class's name alone stands for its default object."""
+    from ..numerics.diffrax_choice import check
+
     if not isinstance(setting.value, str):
-        return setting.value
+        raise setting.error('must be text, such as "Kvaerno5()", so that it can be recorded.')
     try:
         tree = ast.parse(setting.value.strip(), mode="eval").body
-        return _built(tree if isinstance(tree, ast.Call) else ast.Call(tree, [], []))
+        found = _built(tree if isinstance(tree, ast.Call) else ast.Call(tree, [], []))
+        check(setting.name, found)
     except (SyntaxError, TypeError, ValueError, RecursionError) as error:
-        raise setting.error(f"does not describe an object of diffrax: {error}") from None
+        raise setting.error(f"cannot be followed: {error}") from None
+    return found
 
 
 def _built(node: ast.expr) -> Any:

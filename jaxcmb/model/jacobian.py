@@ -31,7 +31,15 @@ def jacobian(
     names = _checked_names(results.cosmo, names)
     side_by_side(_jacobian, read, results, names, width)
     vet(results.cosmo)  # it is traced from here on
-    value, derivatives, solved = _jacobian(read, results, names, width)
+    try:
+        value, derivatives, solved = _jacobian(read, results, names, width)
+    except TypeError as error:
+        if (adjoint := getattr(results.model, "adjoint", None)) and "forward-mode" in str(error):
+            raise ValueError(
+                f"Jacobians, fits and forecasts use forward mode, which {type(adjoint).__name__} "
+                "lacks. Leave the model's adjoint out, and both modes work."
+            ) from error
+        raise
     if not is_finite(value):
         read(results)  # names what is wrong with it
     if solved._has_solved("scalar"):

@@ -1,7 +1,7 @@
 """The objects that a user gives for `diffeqsolve`: checked, completed, and fit to be static."""
 
+import copyreg
 import dataclasses
-import sys
 from numbers import Integral
 from typing import Any, Self, TypeVar
 
@@ -27,26 +27,26 @@ _OWN_TIMES = (
     "Each mode spans its own times, over many decades, which move with the cosmology. "
     "Model() takes fixed steps that follow them, and PIDController takes step_ts and dtmax."
 )
+_FIT = "These stiff equations suit jaxcmb.ExactStages() and diffrax.Kvaerno5()."
 _UNFIT = {
+    diffrax.HalfSolver: f"diffrax cannot wrap an implicit solver in it. {_FIT}",
     diffrax.ConstantStepSize: _OWN_TIMES,
     diffrax.StepTo: _OWN_TIMES,
     diffrax.BacksolveAdjoint: "They are strongly damped, so a solve back in time overflows.",
     diffrax.ImplicitAdjoint: "It differentiates a steady state, and they have none.",
 }
 
+# An implicit solver marks the tolerances that it takes from its controller with a constant, which
+# diffrax knows by identity. So a pickled or copied model must keep that very object.
+copyreg.pickle(type(diffrax.Kvaerno5().root_finder.rtol), lambda _: "use_stepsize_tol")
 
-@dataclasses.dataclass(frozen=True)
-class _Constant:
-    """An array as a value, which can be hashed and compared."""
 
-    values: tuple[float, ...]
-    shape: tuple[int, ...]
+class _Constant(tuple[Any, ...]):
+    """An array as a value, which can be hashed and compared. To JAX it is one leaf."""
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(self.values, dtype).reshape(self.shape)
 
-    def __repr__(self) -> str:
-        return repr(np.asarray(self).tolist())
+def _as_value(array: np.ndarray) -> Any:
+    return _Constant(map(_as_value, array)) if array.ndim else array.item()
 
 
 def frozen(tree: T) -> T:
@@ -58,14 +58,12 @@ def frozen(tree: T) -> T:
         )
     if not any(map(eqx.is_array, jax.tree.leaves(tree))):
         return tree
-    return jax.tree.map(
-        lambda x: _Constant(tuple(np.ravel(x).tolist()), x.shape) if eqx.is_array(x) else x, tree
-    )
+    return jax.tree.map(lambda x: _as_value(np.asarray(x)) if eqx.is_array(x) else x, tree)
 
 
 @dataclasses.dataclass(frozen=True)
 class DiffraxChoice:
-    """The arguments of `diffeqsolve` by the same names. No `adjoint` means one for each mode."""
+    """The arguments of `diffeqsolve` by the same names. With no `adjoint`, all modes work."""
 
     solver: diffrax.AbstractSolver
     stepsize_controller: diffrax.AbstractStepSizeController
@@ -77,18 +75,19 @@ class DiffraxChoice:
         """Puts the default in the place of each None, and refuses what cannot work."""
         given = {name: x for name, x in given.items() if x is not None}
         for name, value in given.items():
-            _check(name, value)
+            check(name, value)
         if max_steps is None:
             max_steps = MAX_STEPS
         if isinstance(max_steps, bool) or not isinstance(max_steps, Integral) or max_steps < 1:
             raise ValueError(f"max_steps = {max_steps!r} is not a whole number above 0.")
         solver = given.get("solver", ExactStages())
         controller = given.get("stepsize_controller", diffrax.PIDController(RTOL, ATOL))
+        if solver.term_structure not in (diffrax.AbstractTerm, diffrax.ODETerm):
+            raise ValueError(f"{type(solver).__name__} needs several terms, not one ODE. {_FIT}")
         is_adaptive = isinstance(controller, diffrax.AbstractAdaptiveStepSizeController)
         if is_adaptive and not isinstance(solver, diffrax.AbstractAdaptiveSolver):
             raise ValueError(
-                f"{type(solver).__name__} has no error estimate, which adaptive steps need. "
-                "diffrax.HalfSolver(solver) gives it one."
+                f"{type(solver).__name__} has no error estimate, which adaptive steps need. {_FIT}"
             )
         return cls(*map(frozen, (solver, controller, given.get("adjoint"))), int(max_steps))
 
@@ -104,16 +103,17 @@ class DiffraxChoice:
     def thawed(self) -> tuple[diffrax.AbstractSolver, diffrax.AbstractStepSizeController]:
         """The solver and the controller, with their arrays."""
         return jax.tree.map(
-            lambda x: jnp.asarray(np.asarray(x)) if isinstance(x, _Constant) else x,
+            lambda x: jnp.asarray(x) if isinstance(x, _Constant) else x,
             (self.solver, self.stepsize_controller),
         )
 
     @property
-    def adjoints(self) -> tuple[diffrax.AbstractAdjoint, diffrax.AbstractAdjoint]:
-        """For forward mode and for reverse mode."""
+    def adjoints(self) -> tuple[diffrax.AbstractAdjoint, ...]:
+        """For forward mode, for reverse mode, and for derivatives of higher order."""
         if self.adjoint is not None:
-            return self.adjoint, self.adjoint
-        return diffrax.ForwardMode(), diffrax.RecursiveCheckpointAdjoint(_CHECKPOINTS)
+            return (self.adjoint,) * 3
+        reverse = diffrax.RecursiveCheckpointAdjoint(_CHECKPOINTS)
+        return diffrax.ForwardMode(), reverse, diffrax.DirectAdjoint()
 
     @property
     def implicit_parts(self) -> list[diffrax.AbstractSolver]:
@@ -122,9 +122,20 @@ class DiffraxChoice:
 
     def record(self) -> dict[str, str | int | None]:
         """As JSON can hold it. Each object is its text, without the settings left at default."""
-        texts = {name: getattr(self, name) for name in _KINDS}
-        texts = {name: x and eqx.tree_pformat(x, width=sys.maxsize) for name, x in texts.items()}
+        texts = {name: (x := getattr(self, name)) and _text(x) for name in _KINDS}
         return texts | {"max_steps": self.max_steps}
+
+
+def _text(x: object) -> str:
+    """Equal objects have the same text, which is not so of their `repr`."""
+    if not isinstance(x, eqx.Module):
+        return getattr(x, "__qualname__", None) or repr(x)
+    settings = []
+    for field in dataclasses.fields(x):
+        default = None if field.default is dataclasses.MISSING else field.default
+        if (text := _text(getattr(x, field.name))) != _text(default):
+            settings.append(f"{field.name}={text}")
+    return f"{type(x).__name__}({', '.join(settings)})"
 
 
 def _among(tree: object, kind: type) -> list[Any]:
@@ -139,7 +150,8 @@ def classes() -> dict[str, type]:
     return {name: x for name, x in every.items() if isinstance(x, type) and issubclass(x, kinds)}
 
 
-def _check(name: str, value: object) -> None:
+def check(name: str, value: object) -> None:
+    """Refuses what cannot be the argument `name` of a `diffeqsolve` of the perturbations."""
     kind, example = _KINDS[name]
     if isinstance(value, type) and issubclass(value, kind):
         raise TypeError(f"{name} = {value.__name__} is a class. Call it: {value.__name__}(...).")
@@ -150,3 +162,9 @@ def _check(name: str, value: object) -> None:
     for unfit, reason in _UNFIT.items():
         if isinstance(value, unfit):
             raise ValueError(f"{unfit.__name__} cannot serve for the perturbations. {reason}")
+    for pid in _among(frozen(value), diffrax.PIDController):
+        if not (np.all(np.asarray(pid.rtol) >= 0) and np.all(np.asarray(pid.atol) > 0)):
+            raise ValueError(
+                f"rtol = {pid.rtol} must be 0 or more, and atol = {pid.atol} above 0, since many "
+                "variables start at 0."
+            )

@@ -6,7 +6,6 @@ Only a model that names one of diffrax's objects imports this file, and diffrax 
 import functools
 import operator
 import warnings
-from typing import Any, cast, get_origin
 
 import diffrax
 import equinox as eqx
@@ -103,7 +102,7 @@ class Adaptive(DiffraxChoice):
         def observe(row: tuple[Array, Array]) -> Named:
             return equations.observe(equations.coefficients(row[0]).unpack(), row[1])
 
-        y = jnp.where(stopped, 0.0, y) + nan_unless(~stopped, _zero_of((equations, start)))
+        y = jnp.where(stopped, 0.0, y) + _nan_if(stopped, (equations, start))
         return jax.lax.map(observe, (times[1:], jnp.moveaxis(y, 0, -1))), outcome
 
     @property
@@ -124,12 +123,9 @@ class Adaptive(DiffraxChoice):
         solver, controller = self.thawed()
 
         def one(mode: Array) -> tuple[Array, Array, diffrax.RESULTS]:
-            t, field = times[:, mode], cast(Any, equations.only(mode))
-            terms: diffrax.AbstractTerm = diffrax.ODETerm(field)
-            if get_origin(solver.term_structure) is diffrax.MultiTerm:  # explicit and implicit
-                terms = diffrax.MultiTerm(diffrax.ODETerm(lambda t, y, args: 0 * y), terms)
+            t = times[:, mode]
             solution = diffrax.diffeqsolve(
-                terms,
+                diffrax.ODETerm(equations.only(mode)),  # type: ignore[arg-type]
                 solver,
                 t[0],
                 t[-1],
@@ -174,7 +170,7 @@ def _first_undefined(
     return _first(times, ~is_finite)
 
 
-def _zero_of(tree: object) -> Array:
-    """0, as a function of all of `tree`, so that NaN times it has no finite derivative."""
-    arrays = (x.real for x in jax.tree.leaves(tree) if eqx.is_inexact_array(x))
-    return sum(jnp.sum(0 * jnp.where(jnp.isfinite(x), x, 0)) for x in arrays)  # type: ignore[return-value]
+def _nan_if(failed: Array, inputs: object) -> Array:
+    """0, or else a NaN that depends on all `inputs`, so that no derivative in them is finite."""
+    arrays = (x.real for x in jax.tree.leaves(inputs) if eqx.is_inexact_array(x))
+    return nan_unless(~failed, sum(jnp.where(failed, x, 0).sum() for x in arrays))
