@@ -155,6 +155,8 @@ class Precision(_Settings):
     scatterer_nodes: int = 241  # in ln a, for the optical depth of further species
     timeline_rows: int = 1536  # in the table of coefficients that the perturbations read
     neutrino_momenta: int = 3  # one ladder each
+    time_resolution: float = 1.0  # multiplies all time steps, and refines the tables that they read
+    tolerance: float = 3e-3  # the error of those steps in C_l, above which a model warns
 
     scalar: Sampling = Sampling(
         steps=130,
@@ -225,6 +227,17 @@ class Precision(_Settings):
     angle_knee: float = 0.1  # radians beyond which correlations are sampled sparsely
     angle_density: float = 1.25  # angles of the correlation functions, per half period of the top l
 
+    def __repr__(self) -> str:
+        """A stored batch knows its precision by this text. It omits what changes no result."""
+        idle = {"tolerance", "time_resolution"} if self.time_resolution == 1 else {"tolerance"}
+        shown = (f"{name}={value!r}" for name, value in vars(self).items() if name not in idle)
+        return f"Precision({', '.join(shown)})"
+
+    def with_tables_for(self, resolution: float) -> Self:
+        """Returns a copy whose tables in time serve `resolution` times the usual steps."""
+        tables = "background_nodes", "timeline_rows", "scatterer_nodes"
+        return self.replace(**self._scaled(table_refinement(resolution), *tables))
+
     def finer(self) -> "Precision":
         """Returns "high" for the presets below it, and otherwise about half as much again."""
         if self in (PRESETS["fast"], PRESETS["default"]):
@@ -255,6 +268,7 @@ _FAST = Precision(
     reionization_nodes=193,
     timeline_rows=768,
     neutrino_momenta=2,
+    tolerance=1.5e-2,
     scalar=_DEFAULT.scalar.replace(
         steps=76,
         bands=(
@@ -380,6 +394,11 @@ _HIGH = Precision(
     angle_density=1.4,
 )
 PRESETS = {"fast": _FAST, "default": _DEFAULT, "high": _HIGH}
+
+
+def table_refinement(resolution: float) -> float:
+    """Tables in time grow up to twice as much as the steps, as the added ones crowd at features."""
+    return max(1, resolution * min(resolution, 2))
 
 
 def as_precision(given: str | Precision) -> Precision:

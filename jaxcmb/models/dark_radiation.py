@@ -1,6 +1,6 @@
 """Dark radiation, and its drag on part of the dark matter."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 from jaxtyping import Array
@@ -40,6 +40,7 @@ class DarkRadiation(AbstractSpecies):
     drag: Real = parameter(0.0, 0, 1e3, unit="/ Mpc", label=r"\Gamma_0")
     drag_index: Real = parameter(0.0, 0, 4, label=r"n_\mathrm{drag}")
     streams: bool = eqx.field(default=False, static=True)
+    time_resolution: ClassVar[float] = 1.0
 
     def takes_over(self, cosmo: Cosmology) -> dict[str, Real]:
         return dict(omega_cdm=self.fraction * cosmo.omega_cdm)

@@ -39,6 +39,7 @@ class DecayingDarkMatter(AbstractSpecies):
     omega_today: Real | None = parameter(None, 0, 1.2, label=r"\omega_\mathrm{dcdm+dr}")
     background_steps: ClassVar[int] = 200
     background_solver: ClassVar[str] = "Tsit5"
+    time_resolution: ClassVar[float] = 1.0
 
     def requirements(self, cosmo: Cosmology) -> Iterator[Requirement]:
         if self.omega_today is not None:

@@ -1,7 +1,7 @@
 """Dark energy with w = w0 + wa (1 - a), perturbed as a fluid with a sound speed."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 from jaxtyping import Array
 
@@ -27,6 +27,7 @@ class FluidDarkEnergy(AbstractDarkEnergy):
     """
 
     sound_speed2: Real = parameter(1.0, 0, 1, label="c_s^2")
+    time_resolution: ClassVar[float] = 1.0
 
     def requirements(self, cosmo: Cosmology) -> Iterator[Requirement]:
         yield Requirement(

@@ -77,6 +77,14 @@ class MovingGrid(eqx.Module):
         """The fractional node at `x`."""
         return self._index(jnp.log(x))
 
+    def halved(self) -> "MovingGrid":
+        """The grid with a further node in the middle of each step."""
+        index = Hermite(self._index.x, 2 * self._index.y, 2 * self._index.slope, even=True)
+        middles = jnp.exp(index.inverse()(jnp.arange(1.0, 2 * len(self.nodes) - 1, 2)))
+        nodes = jnp.append(jnp.stack([self.nodes[:-1], middles], axis=1), self.nodes[-1])
+        spacing = nodes / index.rough_slope(jnp.log(nodes))
+        return eqx.tree_at(lambda x: (x.nodes, x.spacing, x._index), self, (nodes, spacing, index))
+
     def band_limited(self, f: Callable[[Array], Array]) -> Hermite:
         """A continuous `f`, without the frequencies that these nodes would alias.
 

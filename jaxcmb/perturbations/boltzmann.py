@@ -22,6 +22,7 @@ from ..thermal import History
 from ..thermal.timeline import Timeline
 from .geometry import Streaming, intensity, polarization
 from .ladders import Moments, ladder_rates, solve_ladder, with_collisions
+from .vetting import Symbolic
 
 _LAST_CURVED = 4  # the tail is bent only to first order, so it starts higher
 
@@ -56,7 +57,7 @@ class AbstractBoltzmann(AbstractStiffEquations):
             curved, k = equations._curved(q, K), history.background.space.k(q)
             equations = dataclasses.replace(equations, k=k, curved=curved)
         if any(one._is_added for one in equations.species):
-            jax.eval_shape(equations.vet, q)
+            jax.eval_shape(lambda q: equations.vet(q).y, q)
         return equations
 
     def only(self, index: Array) -> Self:
@@ -80,8 +81,8 @@ class AbstractBoltzmann(AbstractStiffEquations):
         return self.curved and self.curved.by_spin[ladder.spin]
 
     @abc.abstractmethod
-    def vet(self, tau: Array) -> None:
-        """Refuses equations that the solver could not take, and says why."""
+    def vet(self, tau: Array, now: Named | None = None) -> Symbolic:
+        """Reads the equations on symbols. Refuses those that the solver could not take."""
 
     @abc.abstractmethod
     def initial(self, tau: Array) -> Named:

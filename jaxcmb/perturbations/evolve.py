@@ -1,5 +1,6 @@
 """Solves all modes side by side: bands in one batch, and the batch over the devices."""
 
+import dataclasses
 import operator
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -20,6 +21,7 @@ from ..thermal import History
 from .boltzmann import AbstractBoltzmann
 from .geometry import within_reach
 from .modes import Modes
+from .pace import pace
 from .scalar import ScalarEquations
 
 if TYPE_CHECKING:
@@ -75,17 +77,20 @@ def as_solved(history: History, times: MovingGrid) -> History:
 
 
 def evolve(
-    kind: type[AbstractBoltzmann], history: History, modes: Modes, solver: "Adaptive | None" = None
+    kind: type[AbstractBoltzmann],
+    history: History,
+    modes: Modes,
+    solver: "Adaptive | None" = None,
+    times: MovingGrid | None = None,
 ) -> Evolution:
     """Solves the scalar or the tensor equations, `kind`, from outside the horizon to today.
 
-    A `solver` takes its own steps, and only saves at the grid's times.
+    A `solver` takes its own steps, and only saves at the grid's times, or at the given `times`.
     """
-    conditions = None
-    if issubclass(kind, ScalarEquations):
-        conditions = history.initial_conditions
-        modes = modes.finer_in_time(max(s.time_resolution for s in history.background.species))
-    times = modes.time_grids(history)
+    conditions = history.initial_conditions if issubclass(kind, ScalarEquations) else None
+    modes = dataclasses.replace(modes, resolution=history.time_resolution)
+    if times is None:
+        times = modes.time_grids(history, list(pace(kind, history).values()))
     history = as_solved(history, times)
 
     def for_each_condition(run: Callable[[AbstractBoltzmann], T], k: Array) -> list[T]:
@@ -104,7 +109,7 @@ def evolve(
 
         return for_each_condition(run, k)
 
-    k = history.background.space.q(modes.grid.nodes, history.chi_star)
+    k = history.background.space.q(modes.x, history.chi_star)
     k = nan_unless(enforce(within_reach(history)), k)
     if solver is not None:
         saved = times.nodes[modes.band_of].T

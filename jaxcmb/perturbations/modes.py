@@ -6,6 +6,7 @@ time steps follow the cosmology, smoothly, so the spectra are smooth in the para
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -13,12 +14,13 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..numerics.grids import FixedGrid, MovingGrid, Nodes, bump, fall
-from ..numerics.interpolation import lagrange_weights
+from ..numerics.interpolation import Hermite, lagrange_weights
 from ..numerics.static import static_table
-from ..precision import Band, Sampling
+from ..precision import Band, Sampling, table_refinement
 from ..thermal import History
 
 _X_EQUALITY = 150.0  # roughly where the potential turns from flat to falling
+_USUAL_STEPS = 130  # of a grid that takes a pace as it stands. A finer grid is finer there too
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Modes:
     reach: float  # the highest x in the line-of-sight integral
     matter: bool = False
     farther: tuple[Band, ...] = ()  # above the matter band
+    resolution: float = 1.0  # multiplies the steps, of which the added ones go where `pace` asks
+    probes: tuple[int, ...] = ()  # if there are any, only these modes are solved, in half steps
 
     @property
     @static_table
@@ -45,12 +49,8 @@ class Modes:
     def steps(self) -> int:
         """Faster modes than the last band was sized for take more steps."""
         excess = max(1, self.reach / self.sampling.bands[-1].reach)
-        return round(self.sampling.steps * excess**0.8)
-
-    def finer_in_time(self, factor: float) -> "Modes":
-        """The same modes, with `factor` times as many time steps."""
-        sampling = self.sampling.replace(steps=round(factor * self.sampling.steps))
-        return dataclasses.replace(self, sampling=sampling)
+        steps = round(round(self.resolution * self.sampling.steps) * excess**0.8)
+        return 2 * steps if self.probes else steps
 
     def density(self, x: np.ndarray) -> np.ndarray:
         """Modes per e-fold."""
@@ -66,10 +66,15 @@ class Modes:
         return FixedGrid(self.sampling.x_min, self.bands[-1].reach, self.density)
 
     @property
+    def x(self) -> np.ndarray:
+        """Of the modes that are solved."""
+        return self.grid.nodes[list(self.probes) or slice(None)]
+
+    @property
     @static_table
     def band_of(self) -> np.ndarray:
         """For each mode, the index of its band."""
-        return np.searchsorted([band.reach for band in self.bands[:-1]], self.grid.nodes)
+        return np.searchsorted([band.reach for band in self.bands[:-1]], self.x)
 
     def interpolate(self, potential: Float[Array, "time k"], x: Nodes) -> Float[Array, "time n"]:
         """Something shaped like the late gravitational potential, at x of shape (n,) or (time, n).
@@ -84,12 +89,12 @@ class Modes:
         slope = (flat[:, -1:] - flat[:, -3:-2]) / np.log(nodes[-1] / nodes[-3])
         return (value + slope * xp.maximum(xp.log(x / inside), 0)) / (_X_EQUALITY**2 + x**2)
 
-    def time_grids(self, history: History) -> MovingGrid:
-        """One grid a band, stacked on a leading axis."""
+    def time_grids(self, history: History, pace: Sequence[Hermite] = ()) -> MovingGrid:
+        """One grid a band, stacked on a leading axis. `pace` is that of each further species."""
         table = Band(*np.array(self.bands, float).T)
-        return jax.vmap(functools.partial(self._time_grid, history))(table)
+        return jax.vmap(functools.partial(self._time_grid, history, pace))(table)
 
-    def _time_grid(self, history: History, band: Band) -> MovingGrid:
+    def _time_grid(self, history: History, pace: Sequence[Hermite], band: Band) -> MovingGrid:
         s, today, star = self.sampling, history.background.tau_today, history.tau_star
         k = band.reach / history.chi_star
         reio, reio_width = history.reionization_time
@@ -115,4 +120,17 @@ class Modes:
             )
 
         start = 1 / jnp.hypot(k / s.start_phase, 300 / star)
-        return MovingGrid(start, today, self.steps, density, s.density_samples)
+        samples = round(s.density_samples * table_refinement(self.resolution))
+        if not pace:
+            return MovingGrid(start, today, self.steps, density, samples)
+
+        def asked(tau: Array) -> Array:
+            return sum((one(jnp.log(tau)) for one in pace), 0 * tau) / _USUAL_STEPS
+
+        # The usual steps are never thinned: the species share what `resolution` adds to them.
+        tau = start * (today / start) ** np.linspace(0, 1, samples)
+        usual, added = (jnp.log(today / start) * f(tau).mean() for f in (density, asked))
+        weight = usual / jnp.hypot(1, added / (self.resolution - 1))
+        return MovingGrid(
+            start, today, self.steps, lambda tau: density(tau) + weight * asked(tau), samples
+        )

@@ -14,7 +14,7 @@ from ..species.base import Early, Ladder, StressEnergy, poisson_k2
 from ..thermal.contents import A_FIRST
 from .boltzmann import AbstractBoltzmann, initial_state, pack
 from .ladders import Moments
-from .vetting import vet
+from .vetting import Symbolic, vet
 
 
 class ScalarEquations(AbstractBoltzmann):
@@ -29,10 +29,10 @@ class ScalarEquations(AbstractBoltzmann):
         count = 1 + len(conditions.modes(self._early(tau)))
         return count, lambda mode: dataclasses.replace(self, conditions=conditions, mode=mode)
 
-    def vet(self, tau: Array) -> None:
+    def vet(self, tau: Array, now: Named | None = None) -> Symbolic:
         early, metric = self._early(tau), (["eta"], ["h_dot", "eta_dot"])
-        now = self.with_wavenumbers(early.now)
-        vet("scalar", self.species, now, lambda one: one.scalar_start(early), metric, 2)
+        now = now or self.with_wavenumbers(early.now)
+        return vet("scalar", self.species, now, lambda one: one.scalar_start(early), metric, 2)
 
     def _early(self, tau: Array) -> Early:
         """MB 96, with C = 1/2."""

@@ -1,5 +1,6 @@
 """Tensor modes: the gravitational wave, damped by the stress of photons and neutrinos."""
 
+import operator
 from typing import Any, ClassVar
 
 import jax
@@ -9,7 +10,7 @@ from ..numerics.named import Named, merge
 from ..species import AbstractSpecies
 from ..species.base import Ladder
 from .boltzmann import AbstractBoltzmann, initial_state
-from .vetting import vet
+from .vetting import Symbolic, vet
 
 
 class TensorEquations(AbstractBoltzmann):
@@ -17,9 +18,10 @@ class TensorEquations(AbstractBoltzmann):
 
     order: ClassVar[int] = 2
 
-    def vet(self, tau: Array) -> None:
-        now, metric = self.with_wavenumbers(self.coefficients(tau).unpack()), (["h", "h_dot"], ())
-        vet("tensor", self.species, now, lambda one: one.tensor_start(self.k), metric, self.last)
+    def vet(self, tau: Array, now: Named | None = None) -> Symbolic:
+        now = now or self.with_wavenumbers(self.coefficients(tau).unpack())
+        start, metric = operator.methodcaller("tensor_start", self.k), (["h", "h_dot"], ())
+        return vet("tensor", self.species, now, start, metric, self.last)
 
     def initial(self, tau: Array) -> Named:
         x = self.k * tau

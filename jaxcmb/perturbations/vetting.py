@@ -3,15 +3,31 @@
 import functools
 import itertools
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
+from jaxtyping import PyTree
 
 from ..numerics.linear import LinearForm
 from ..numerics.named import Named
 from ..species import AbstractSpecies
 from ..species.base import Ladder, StressEnergy
 from ..species.scatterers import AbstractScatterer
+
+
+class Statement(NamedTuple):
+    """What one species' methods give on symbols, and the variables whose rates it changes."""
+
+    terms: list[PyTree]
+    variables: set[str]
+
+
+class Symbolic(NamedTuple):
+    """The state and the fields as symbols, and the `Statement` of each species."""
+
+    y: Named
+    fields: Named
+    stated: list[Statement]
 
 
 def vet(
@@ -21,7 +37,7 @@ def vet(
     start: Callable[[AbstractSpecies], dict[str, Any]],
     metric: tuple[Iterable[str], Iterable[str]],
     last: int,
-) -> None:
+) -> Symbolic:
     """For `kind` "scalar" or "tensor". `metric` names the metric's variables and its fields."""
     variables, shared = (dict.fromkeys(names, "the metric") for names in metric)
     starts = [_call(one, f"{kind}_start", functools.partial(start, one)) for one in species]
@@ -38,20 +54,25 @@ def vet(
         _refuse_sources(one, method, result)
         return result
 
+    stated = []
     for one in species:
         own = read(one, f"{kind}_fields", now, y)
+        stated.append(Statement([own], set()))
         _claim(dict(variables), own, one)
         _claim(shared, own, one)
     fields = Named({name: LinearForm.unknown(name) for name in shared})
     others = StressEnergy(*map(LinearForm.unknown, StressEnergy._fields))
     after = (others,) if kind == "scalar" else ()
-    for one, own in zip(species, starts):
+    for one, own, statement in zip(species, starts, stated):
         stress = read(one, "stress_energy" if after else "tensor_stress", now, y, *after)
         if after and not isinstance(stress, StressEnergy):
             raise _error(one, "stress_energy", "must return a StressEnergy.")
         ladders = read(one, f"{kind}_ladders", now, y, fields)
         rates = read(one, f"{kind}_rates", now, y, fields, *after)
         exchange = read(one, f"{kind}_exchange", now, y, fields)
+        statement.terms.extend([stress, ladders, rates, exchange])
+        drives_waves = not after and isinstance(stress, LinearForm)
+        statement.variables.update(ladders, rates, exchange, ["h_dot"] if drives_waves else [])
         lists = {name for name, value in own.items() if isinstance(value, list)}
         for method, given, wanted in (
             ("ladders", ladders, lists),
@@ -74,6 +95,7 @@ def vet(
         for name, ladder in itertools.chain(ladders.items(), exchange.items()):
             if isinstance(ladder, Ladder):
                 _check_ladder(one, name, ladder, last)
+    return Symbolic(y, fields, stated)
 
 
 def _error(species: AbstractSpecies, method: str, problem: str) -> ValueError:

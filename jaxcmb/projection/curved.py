@@ -20,6 +20,7 @@ from ..numerics.hyperspherical import Ray, Stretch, integrate, multipoles_of, pl
 from ..numerics.interpolation import lagrange_matrix
 from ..numerics.multipoles import spline_at
 from ..numerics.named import Named
+from ..perturbations.error import StepError
 from ..perturbations.geometry import LARGEST_ANGLES
 from ..perturbations.modes import Modes
 from ..perturbations.sources import Sources
@@ -45,6 +46,7 @@ class CurvedTransfer(eqx.Module):
     _potential: list[Float[Array, "k ell"]]  # of the low k, for each initial condition
     _low_modes: LowModes
     ell: tuple[int, ...] = eqx.field(static=True)
+    error: StepError | None = None
 
     @property
     def low(self) -> Transfer:

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 
 from ..numerics.grids import Nodes
 from ..numerics.multipoles import multipole_nodes
+from ..perturbations.error import StepError
 from ..perturbations.modes import Modes
 from ..perturbations.sources import Sources
 from ..thermal import History
@@ -46,6 +47,7 @@ class Transfer(eqx.Module):
     ell: tuple[int, ...] = eqx.field(static=True)
     remainder: Remainder = None
     summed: tuple[int, ...] = eqx.field(default=(), static=True)  # rows that are not smooth in k
+    error: StepError | None = None
 
     @property
     def t(self) -> Float[Array, "k ell"]:

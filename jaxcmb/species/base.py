@@ -128,7 +128,7 @@ class AbstractSpecies(eqx.Module):
     background_steps: ClassVar[int] = 400  # of its background equations, if it has any
     background_solver: ClassVar[str] = "ExactStages"  # or an explicit one of diffrax's, by name
     background_tolerance: ClassVar[float] = 2e-4  # the largest relative error of such a step
-    time_resolution: ClassVar[float] = 1.0  # multiplies the scalar solver's number of steps
+    time_resolution: ClassVar[float] = 2.0  # multiplies the steps; those added follow its features
 
     @abc.abstractmethod
     def density(self, a: Array) -> Array:

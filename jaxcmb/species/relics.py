@@ -1,7 +1,7 @@
 """Further fermions that decoupled while relativistic. Their ladders are those of the neutrinos."""
 
 import abc
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -25,6 +25,8 @@ from .neutrinos import momentum_rule, speeds
 
 class AbstractRelics(AbstractSpecies):
     """Mass states with Fermi-Dirac distributions. `states` says all there is to say of them."""
+
+    time_resolution: ClassVar[float] = 1.0
 
     @abc.abstractmethod
     def states(self) -> tuple[Float[Array, " state"], Float[Array, " state"]]:

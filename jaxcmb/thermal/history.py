@@ -60,6 +60,7 @@ class History(eqx.Module):
         z_reio: The midpoint of reionization.
         Y_He: The helium mass fraction in use.
         initial_conditions: The cosmology's, for the perturbations to start from.
+        time_resolution: The perturbations' number of time steps, over that of the standard model.
 
     Example:
         >>> import jaxcmb
@@ -80,6 +81,7 @@ class History(eqx.Module):
     reionization_time: tuple[Array, Array]  # and its relative width
     timeline: Timeline
     initial_conditions: AbstractInitialConditions | None
+    time_resolution: float = eqx.field(static=True)
     _early_depth: Hermite  # of the electrons without reionization, against ln(1 + z)
     _further_depth: Hermite | None  # of the species that scatter photons, likewise
     _late_depth: Hermite  # what reionization adds, against z
@@ -90,6 +92,9 @@ class History(eqx.Module):
         """What must hold for it to be right is added to `needs`. If any fails, it is NaN."""
         species, own_needs = contents(cosmo, precision)
         species = (nan_unless(enforce(own_needs), species[0]), *species[1:])
+        asked = max((one.time_resolution for one in species if one._is_added), default=1.0)
+        self.time_resolution = asked * precision.time_resolution
+        precision = precision.with_tables_for(self.time_resolution)
         self.background = background = Background(species, space_of(cosmo), precision)
         self.initial_conditions = cosmo.initial_conditions
         self.Y_He = helium_fraction(cosmo, background.early_N_eff() if cosmo.species else None)

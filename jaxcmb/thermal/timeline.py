@@ -26,15 +26,17 @@ class Timeline(eqx.Module):
         self, background: Background, coefficients: Callable[[Array], Named], rows: int
     ) -> None:
         self.tau_today = background.tau_today
-        a = background.scale_factor(self._times(rows))
+        a = background.scale_factor(self.tau_today * self.shares(rows))
         self.table = Columns.pack(coefficients(a))
 
     def rows(self) -> tuple[Array, Named]:
         """The conformal time of each row in Mpc, and the columns by name."""
-        return self._times(len(self.table.values)), self.table.unpack()
+        return self.tau_today * self.shares(len(self.table.values)), self.table.unpack()
 
-    def _times(self, rows: int) -> Array:
-        return self.tau_today * np.linspace(_FIRST, 1, rows) ** _POWER
+    @staticmethod
+    def shares(rows: int) -> np.ndarray:
+        """Each row's conformal time over today's."""
+        return np.linspace(_FIRST, 1, rows) ** _POWER
 
     def __call__(self, tau: Array) -> Columns:
         """The columns at conformal times in Mpc, on a new last axis."""
