@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import PyTree
 
+from ..errors import held_warnings
 from ..likelihoods.base import AbstractLikelihood, Nuisance, chi2_of_parts
 from ..likelihoods.released import Predictions
 from ..model import Model, Results
@@ -34,6 +35,7 @@ class Peak(NamedTuple):
     widths: Widths
     distance: float
     steps: int
+    remarks: list[str]  # what the model warned of there
 
     def gaussian(self, matrix: np.ndarray | None = None) -> Fisher:
         """The Gaussian about the peak. The parameters without a measured width take their
@@ -76,12 +78,14 @@ def fit(
     likelihood, coordinates = posterior.likelihood, posterior.coordinates
     settings = settings_of(model, coordinates, space or ParameterSpace())
     peak = find_peak(posterior, coordinates.start, tolerance, max_steps, progress)
-    here, widths, distance, steps = peak
+    here, widths, distance, steps, remarks = peak
+    for remark in dict.fromkeys(remarks):
+        warnings.warn(f"At the best fit: {remark}", stacklevel=2)
     if not (converged := distance <= tolerance):
         cause = f"max_steps = {steps} was reached" if steps == max_steps else "no step improved it"
         message = f"The fit did not converge: {cause}, {distance:.2g} sigma from the peak."
         warnings.warn(message, stacklevel=2)
-    with status("Measuring the curvature", progress):
+    with status("Measuring the curvature", progress), held_warnings():
         matrix = true_curvature(
             likelihood, coordinates, here, ~widths.measured, lambda x: _linearize(posterior, x)[0]
         )
@@ -117,8 +121,14 @@ def find_peak(
     """
     likelihood, coordinates = posterior.likelihood, posterior.coordinates
 
+    remarks: dict[bytes, list[str]] = {}  # those on the way say nothing of the result
+
+    def peak(here: Quadratic, widths: Widths, distance: float, steps: int) -> Peak:
+        return Peak(here, widths, distance, steps, remarks[here.x.tobytes()])
+
     def exact(x: np.ndarray) -> Quadratic | None:
-        linear, results = _linearize(posterior, x)
+        with held_warnings() as remarks[x.tobytes()]:
+            linear, results = _linearize(posterior, x)
         there = expand(likelihood, coordinates, linear)
         return there and there._replace(results=results)
 
@@ -150,10 +160,10 @@ def find_peak(
                 distance = newton_step(coordinates, here, damping)[1]
                 is_stuck = here is last or not (damping.any() or descent.damping.any())
                 if distance <= tolerance or is_stuck or steps == max_steps:
-                    return Peak(here, widths, distance, steps)
+                    return peak(here, widths, distance, steps)
                 last = here
             elif steps == max_steps:
-                return Peak(here, widths, np.sqrt(2 * (widths.higher.value - here.value)), steps)
+                return peak(here, widths, np.sqrt(2 * (widths.higher.value - here.value)), steps)
             else:
                 here, damping, steps = widths.higher, np.zeros(len(start)), steps + 1
                 advance()

@@ -10,8 +10,10 @@ from ..precision import as_precision
 from .arguments import warn_if_feedback_is_idle, warn_if_neutrinos_dominate
 from .features import warn_if_unresolved
 from .stages import Transfers
+from .steps import warn_if_steps_are_few, warn_if_waves_depart
 
 _LENS_DISTANCE = 5000.0  # in Mpc: that of a typical lens, at z = 2
+_NEAR_LENS = 700.0  # in Mpc: nearer lenses add little at high l
 
 
 def warn_of_doubts(transfers: Transfers) -> None:
@@ -29,3 +31,19 @@ def warn_of_doubts(transfers: Transfers) -> None:
             warn_if_uncalibrated(model.nonlinear, cosmo, history.background, request)
     for kind in ("scalar", "tensor") if has_tensors(cosmo) else ("scalar",):
         warn_if_unresolved(cosmo, history, kind, getattr(transfers, kind).ell, model.l_max)
+    if transfers.scalar.error is not None and not is_traced(history.tau_star):
+        _warn_of_steps(transfers)
+
+
+def _warn_of_steps(transfers: Transfers) -> None:
+    """The limits are in the ratios of those to which the standard model is held."""
+    model, history = transfers.model, transfers.history
+    precision, k_max = as_precision(model.precision), model.l_max / float(history.chi_star)
+    spectra = dict(tt=("TT", k_max, 1.0), ee=("EE", k_max, 1.0))
+    if transfers.potential:
+        spectra["matter"] = "the lensing potential", model.l_max / _NEAR_LENS, 5 / 3
+    warn_if_steps_are_few(transfers.scalar.error, history, precision, spectra)
+    if has_tensors(transfers.cosmo) and (tensor := transfers.tensor):
+        spectra = dict(tt=("the tensors' TT", k_max, 3.0), ee=("the tensors' BB", k_max, 3.0))
+        warn_if_steps_are_few(tensor.error, history, precision, spectra)
+        warn_if_waves_depart(tensor.remainder.departure, history)

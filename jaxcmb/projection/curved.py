@@ -53,6 +53,11 @@ class CurvedTransfer(eqx.Module):
         """The part whose rows and columns are those of `low_potential`."""
         return self.parts[0]
 
+    @property
+    def remainder(self) -> Remainder:
+        """That of the cone of slope 1."""
+        return self.parts[1].remainder
+
     def low_potential(self, sources: Sources, history: History, modes: Modes) -> LowPotential:
         """Returns the potential, which the recurrence for the low k has made already."""
         q, k, dlog_k = self._low_modes

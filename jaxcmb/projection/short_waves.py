@@ -28,16 +28,19 @@ from ..perturbations.evolve import Evolution
 from ..perturbations.modes import Modes
 from ..precision import Sampling
 from ..primordial import Covariance
+from ..species import AbstractSpecies
 from ..thermal import History
 
 _K_SPAN = 4.8  # in ln k. Beyond it, the envelopes tend to a limit.
 _SETTLED = 22.0  # k tau
+_LAST_TIME = 10  # of the envelopes, in units of tau_star
+_PROBED_X = 800  # a short wave that the steps follow until then
 
 
 @static_table
 def _times(density: float) -> np.ndarray:
     """In units of tau_star, as the beats are."""
-    grid = FixedGrid(0.6, 10, lambda s: density * (1 + 8 * np.exp(-((np.log(s) / 0.45) ** 2))))
+    grid = FixedGrid(0.6, _LAST_TIME, lambda s: density * (1 + 8 * np.exp(-((np.log(s) / 0.45) ** 2))))
     return grid.nodes
 
 
@@ -52,10 +55,14 @@ def solved_share(x: Nodes, modes: Modes) -> Nodes:
 
 
 class ShortWaves(eqx.Module):
-    """TT, EE, BB and TE are the sums over q of `weights` times the primordial power."""
+    """TT, EE, BB and TE are the sums over q of `weights` times the primordial power.
+
+    `departure` says how far each further species is from leaving such waves alone.
+    """
 
     k: Float[Array, "q ell"]
     weights: Float[Array, "4 q ell"]
+    departure: dict[str, Array]
 
     def __init__(self, evolution: Evolution, history: History, ell: tuple[int, ...]) -> None:
         modes, star, chi = evolution.modes, history.tau_star, history.chi_star
@@ -77,7 +84,7 @@ class ShortWaves(eqx.Module):
         measure = np.pi / 8 * (beats.weights / beats.nodes)[:, None] / x**2
         measure *= (limit + slope / jnp.maximum(x, lowest)) * (1 - solved_share(x, modes))
         f_t, f_e, f_b = 1 - mu**2, -(1 + mu**2), 2 * mu
-        self.k = x / chi
+        self.k, self.departure = x / chi, jax.lax.stop_gradient(_departure(evolution, history))
         self.weights = measure * jnp.stack([f_t**2 * tt, f_e**2 * pp, f_b**2 * pp, f_t * f_e * tp])
 
     def spectra(
@@ -100,6 +107,29 @@ def _amplitude(evolution: Evolution, history: History) -> Float[Array, " 2"]:
     used = x > 0.3 * x[-1]
     fit = np.linalg.pinv(np.stack([used, used / x], axis=1))
     return fit @ (jnp.sum(weights * energy, axis=0) / (jnp.sum(weights, axis=0) + ~used))
+
+
+def _departure(evolution: Evolution, history: History) -> dict[str, Array]:
+    """The phase or the damping that each further species gives a short wave in one tau_star.
+
+    It is the largest between the wave's settling and the end of the envelopes.
+    """
+    added = [one for one in history.background.species if one._is_added]
+    if not added:
+        return {}
+    probe = np.searchsorted(evolution.modes.x, _PROBED_X)
+    k, tau = evolution.k[probe], evolution.tau[:, probe]
+    now = history.timeline(tau).unpack()
+    now = Named(now, k=k + 0 * tau, q=k + 0 * tau, curvature=history.background.curvature)
+    y = jax.tree.map(lambda x: jnp.moveaxis(x[..., probe], 0, -1), evolution.values)
+    counts = (k * tau > _SETTLED / 2) & (tau < _LAST_TIME * history.tau_star)
+
+    def radians(one: AbstractSpecies) -> Array:
+        force = one.tensor_stress(now, y) + one.tensor_exchange(now, y, y).get("h_dot", 0)
+        rate = jnp.abs(force) / (2 * jnp.hypot(k * y.h, y.h_dot))
+        return jnp.max(jnp.where(counts, rate, 0)) * history.tau_star
+
+    return {one.name: radians(one) for one in added}
 
 
 def _sources(now: Named, k: Array, tau_star: Array, sampling: Sampling) -> tuple[Array, Array]:

@@ -33,6 +33,10 @@ class Point(NamedTuple):
 def exact(posterior: Posterior, x: np.ndarray, with_gradient: bool = False) -> Point:
     """The model's warnings are kept back: most points that draw one are rejected."""
     coordinates, likelihood = posterior.coordinates, posterior.likelihood
+
+    def first() -> str:
+        return caught[0] if caught else ""
+
     with held_warnings() as caught:
         try:
             cosmo = coordinates.cosmology(x)
@@ -41,14 +45,14 @@ def exact(posterior: Posterior, x: np.ndarray, with_gradient: bool = False) -> P
         if with_gradient:
             value, gradient = jax.device_get(jax.value_and_grad(posterior)(x))
             failed = not np.all(np.isfinite([value, *gradient]))
-            return Point(x, -np.inf if failed else float(value), None, gradient, failed)
+            return Point(x, -np.inf if failed else float(value), None, gradient, failed, first())
         try:
             results = solve(posterior, cosmo)
             prediction = jax.tree.map(np.asarray, likelihood.predict(results))
         except ValueError:
             return Point(x, -np.inf, failed=True)
     value = float(log_posterior(likelihood, coordinates, prediction, x))
-    return Point(x, value, prediction, warning=caught[0] if caught else "", results=results)
+    return Point(x, value, prediction, warning=first(), results=results)
 
 
 class Derived:
