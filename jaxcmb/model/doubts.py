@@ -13,7 +13,6 @@ from .stages import Transfers
 from .steps import warn_if_steps_are_few, warn_if_waves_depart
 
 _LENS_DISTANCE = 5000.0  # in Mpc: that of a typical lens, at z = 2
-_NEAR_LENS = 700.0  # in Mpc: nearer lenses add little at high l
 
 
 def warn_of_doubts(transfers: Transfers) -> None:
@@ -41,7 +40,7 @@ def _warn_of_steps(transfers: Transfers) -> None:
     precision, k_max = as_precision(model.precision), model.l_max / float(history.chi_star)
     spectra = dict(tt=("TT", k_max, 1.0), ee=("EE", k_max, 1.0))
     if transfers.potential:
-        spectra["matter"] = "the lensing potential", model.l_max / _NEAR_LENS, 5 / 3
+        spectra["matter"] = "the lensing potential", model.l_max / _LENS_DISTANCE, 5 / 3
     warn_if_steps_are_few(transfers.scalar.error, history, precision, spectra)
     if has_tensors(transfers.cosmo) and (tensor := transfers.tensor):
         spectra = dict(tt=("the tensors' TT", k_max, 3.0), ee=("the tensors' BB", k_max, 3.0))

@@ -23,16 +23,15 @@ def warn_if_steps_are_few(
     """Warns once, of the largest error above its limit. What is traced passes.
 
     Args:
-        spectra: For each power in `error` that has been asked for: what a user calls it, the
-            highest k that it needs, and its limit in units of the precision's `tolerance`.
+        spectra: For each power in `error` that has been asked for: what a user calls it, the k
+            beyond which modes count less and less, and its limit over the precision's `tolerance`.
     """
     if error is None or is_traced(error):
         return
     error, found = jax.device_get(error), []
     for name, (label, k_max, allowance) in spectra.items():
-        # The first probe above k_max counts too, since none may lie near below it.
-        used = error.power[name][: np.searchsorted(error.k, k_max) + 1]
-        worst = int(np.argmax(sizes := np.nan_to_num(used, nan=1.0)))
+        sizes = np.nan_to_num(error.power[name], nan=1.0) * np.minimum(k_max / error.k, 1) ** 4
+        worst = int(np.argmax(sizes))
         found.append((sizes[worst] / (allowance * precision.tolerance), sizes[worst], label, worst))
     excess, size, label, probe = max(found)
     if excess <= 1:
@@ -43,7 +42,7 @@ def warn_if_steps_are_few(
     enough = math.ceil(precision.time_resolution * max(2, 1.3 * min(excess, 100) ** (1 / 3)))
     warnings.warn(
         f"The time steps do not resolve {cause} near z = {max(error.z[probe], 0):.3g}, so {label} "
-        f"may be off by {100 * size:.2g}% at k = {error.k[probe]:.2g} / Mpc. Raise time_resolution "
+        f"may be off by {100 * size:.2g}%, through k = {error.k[probe]:.2g} / Mpc. Raise time_resolution "
         f"in the precision, as in Model(precision=Precision(time_resolution={enough})).",
         stacklevel=2,
     )

@@ -27,7 +27,8 @@ from .sources import Sources, scalar_sources, tensor_sources
 T = TypeVar("T")
 
 # The x = k chi_star near which two neighbouring modes are probed.
-_SCALAR_X = (25, 120, 330, 640, 1100, 1600, 2500, 4000, 10_000, 35_000, 120_000, 600_000)
+_SCALAR_X = (25, 120, 330, 640, 1100, 1600, 2500, 4000, 8e3, 16e3, 35e3, 1e5, 3e5, 1e6)
+_DAMPED_X = 5000  # beyond which the modes reach the spectra through the matter alone
 _TENSOR_X = (8, 40, 110, 300, 600, 850)
 _ALL_TIMES = 200  # the x below which the sources count until today
 _FADE = 40, 8  # for the others: the k (tau - tau_star) at which they fade, and over how much
@@ -78,6 +79,8 @@ def step_error(
         name: jnp.max(_in_pairs(jnp.abs(got[name] - x)) / _in_pairs(x), axis=0)
         for name, x in want.items()
     }
+    for name in ("tt", "ee"):
+        power[name] = jnp.where(fine.modes.x[::2] < _DAMPED_X, power[name], 0)
 
     coarse, halved = probed(evolution.values), jax.tree.map(lambda x: x[1::2], fine.values)
     metric = "weyl" if is_scalar else "h"
