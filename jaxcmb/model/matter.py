@@ -20,6 +20,7 @@ from ..matter.power import first_sigma8, linear_variance, variance_in_spheres
 from ..matter.quantities import QUANTITIES
 from ..matter.transfer import RADIATION_PHASE, transfer_functions
 from ..numerics.devices import ordinary
+from ..perturbations.error import StepError, is_standard
 from ..perturbations.evolve import Evolution
 from ..perturbations.scalar import ScalarEquations
 from ..precision import Precision
@@ -34,6 +35,7 @@ from .arguments import (
     within,
 )
 from .plan import power_modes
+from .steps import warn_if_steps_are_few
 
 if TYPE_CHECKING:
     from ..perturbations.adaptive import Adaptive
@@ -41,6 +43,8 @@ if TYPE_CHECKING:
 K_RANGE, Z_RANGE, R_RANGE = (1e-5, 100.0), (0.0, 1100.0), (0.1, 1000.0)
 # The neutrinos' own contrast needs many momenta, and is then right up to this k and z.
 _NEUTRINO_K, _NEUTRINO_Z = 1.0, 10.0
+_SIGMA8_K = 0.2  # in 1/Mpc: the modes below it count in whatever is asked for
+_ALLOWANCE = 2.0  # of the time steps' error in P(k), over the precision's tolerance
 _RADIATION = ("photons", "photon_velocity", "massless_neutrinos", "massless_neutrino_velocity")
 Names = str | tuple[str, str]
 
@@ -60,6 +64,7 @@ class Matter(eqx.Module):
         nonlinear: The fit that `power` applies by default, or None.
         precision: The sizes of the grids.
         solver: The model's diffrax solver and its settings, or None for the fixed grid.
+        error: An estimate of what the time steps leave, or None for the standard model.
 
     Example:
         >>> import jaxcmb
@@ -74,6 +79,7 @@ class Matter(eqx.Module):
     nonlinear: str | None = eqx.field(static=True)
     precision: Precision = eqx.field(static=True)
     solver: "Adaptive | None" = eqx.field(default=None, static=True)
+    error: StepError | None = None
 
     @classmethod
     def solve(
@@ -87,7 +93,10 @@ class Matter(eqx.Module):
         """Returns the modes of P(k), evolved through `history`. `nonlinear` names a fit."""
         evolution = stages.evolution(ScalarEquations, history, power_modes(precision), solver)
         stages.refuse_failures(evolution.outcomes, cosmo, "P(k)")
-        return cls(cosmo, history, evolution, nonlinear, precision, solver)
+        error = None
+        if not is_standard(history):
+            error = stages.error_of(ScalarEquations, evolution, history, solver)
+        return cls(cosmo, history, evolution, nonlinear, precision, solver, error)
 
     def replace(self, **primordial: object) -> Self:
         """Returns the same solve with other primordial parameters, or another `log_T_AGN`."""
@@ -207,6 +216,9 @@ class Matter(eqx.Module):
                 history = solve_history(cosmo, finer)
                 return Matter.solve(cosmo, history, None, finer, self.solver)._bare(cosmo)
         solution = self._bare(cosmo)
+        if not is_traced(k):
+            needs = dict(matter=("P(k)", max(float(np.max(k)), _SIGMA8_K), _ALLOWANCE))
+            warn_if_steps_are_few(self.error, self.history, precision, needs)
         if cosmo.species and not is_traced((solution, k)) and np.any(k):
             k_max = float(np.max(k))
             warn_if_momenta_are_few(_today(solution), cosmo, precision.neutrino_momenta, k_max)

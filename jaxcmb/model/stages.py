@@ -13,10 +13,12 @@ from jaxtyping import Array, Float
 
 from ..cosmology import Cosmology, requirements
 from ..errors import enforce, is_traced, nan_unless
+from ..fields import with_fields
 from ..lensing.correlations import deflection, lensing_change
 from ..lensing.potential import Potential
 from ..numerics.looping import one_at_a_time
 from ..numerics.multipoles import multipole_spline
+from ..perturbations.error import step_error
 from ..perturbations.evolve import evolve
 from ..perturbations.modes import Modes
 from ..perturbations.scalar import ScalarEquations
@@ -66,6 +68,7 @@ class Transfers(eqx.Module):
 
 
 evolution = stored("the perturbations")(evolve)
+error_of = stored("the error of the time steps")(step_error)
 scalar_sources_of = stored("the scalar sources")(scalar_sources)
 tensor_sources_of = stored("the tensor sources")(tensor_sources)
 
@@ -90,7 +93,8 @@ def scalar_transfers(
         sources = scalar_sources(perturbations, history)
         doppler = LateDoppler(perturbations, history)
         transfer = _project(history)(sources, history, modes, False, doppler)
-        potential = None
+        error = step_error(ScalarEquations, perturbations, history, solver)
+        transfer, potential = with_fields(transfer, error=error), None
         if modes.matter:
             potential = Potential(perturbations, sources, transfer, history, precision)
         return transfer, potential, perturbations.outcomes
@@ -106,7 +110,9 @@ def tensor_transfers(
         waves = evolve(TensorEquations, history, modes, solver)
         shortest = ShortWaves(waves, history, computed_multipoles(modes))
         sources = tensor_sources(waves, history)
-        return _project(history)(sources, history, modes, True, shortest), waves.outcomes
+        transfer = _project(history)(sources, history, modes, True, shortest)
+        error = step_error(TensorEquations, waves, history, solver)
+        return with_fields(transfer, error=error), waves.outcomes
 
     return one_at_a_time(solve, history)
 

@@ -5,7 +5,7 @@ average out counts only as far as it would have reached a spectrum.
 """
 
 import dataclasses
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import equinox as eqx
 import jax
@@ -23,6 +23,9 @@ from .evolve import Evolution, evolve
 from .pace import pace
 from .scalar import ScalarEquations
 from .sources import Sources, scalar_sources, tensor_sources
+
+if TYPE_CHECKING:
+    from .adaptive import Adaptive
 
 T = TypeVar("T")
 
@@ -58,16 +61,19 @@ def is_standard(history: History) -> bool:
 
 
 def step_error(
-    kind: type[AbstractBoltzmann], evolution: Evolution, history: History
+    kind: type[AbstractBoltzmann], evolution: Evolution, history: History, solver: "Adaptive | None"
 ) -> StepError | None:
-    """Returns that of `evolution`, or None for the standard model."""
+    """Returns that of `evolution`, or None for the standard model.
+
+    With a `solver`, it is the error of the sums over the saved times, and of the timeline.
+    """
     if is_standard(history):
         return None
     evolution, history = jax.tree.map(
         lambda x: jax.lax.stop_gradient(x) if eqx.is_array(x) else x, (evolution, history)
     )
     is_scalar = issubclass(kind, ScalarEquations)
-    fine, retabulated = _solved_again(kind, evolution, history)
+    fine, retabulated = _solved_again(kind, evolution, history, solver)
 
     def probed(tree: T) -> T:
         return jax.tree.map(lambda x: x[..., np.array(fine.modes.probes)], tree)
@@ -102,7 +108,7 @@ def step_error(
 
 
 def _solved_again(
-    kind: type[AbstractBoltzmann], evolution: Evolution, history: History
+    kind: type[AbstractBoltzmann], evolution: Evolution, history: History, solver: "Adaptive | None"
 ) -> tuple[Evolution, History]:
     """The probes, on a timeline with other rows, so that the error of that table shows too."""
     modes, times = evolution.modes, jax.vmap(MovingGrid.halved)(evolution.times)
@@ -111,7 +117,7 @@ def _solved_again(
     rows = round(1.3 * len(history.timeline.table.values))
     other = with_fields(history, timeline=Timeline(history.background, history.coefficients, rows))
     modes = dataclasses.replace(modes, probes=tuple(probes.tolist()))
-    return evolve(kind, other, modes, times), other
+    return evolve(kind, other, modes, solver, times), other
 
 
 def _in_pairs(values: Float[Array, "... k"]) -> Float[Array, "... probe"]:

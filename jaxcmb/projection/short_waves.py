@@ -40,7 +40,9 @@ _PROBED_X = 800  # a short wave that the steps follow until then
 @static_table
 def _times(density: float) -> np.ndarray:
     """In units of tau_star, as the beats are."""
-    grid = FixedGrid(0.6, _LAST_TIME, lambda s: density * (1 + 8 * np.exp(-((np.log(s) / 0.45) ** 2))))
+    grid = FixedGrid(
+        0.6, _LAST_TIME, lambda s: density * (1 + 8 * np.exp(-((np.log(s) / 0.45) ** 2)))
+    )
     return grid.nodes
 
 
