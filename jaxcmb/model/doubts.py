@@ -7,6 +7,7 @@ from ..matter.free_streaming import warn_if_momenta_are_few
 from ..matter.power import first_sigma8
 from ..numerics.devices import ordinary
 from ..precision import as_precision
+from ..projection.short_waves import ShortWaves
 from .arguments import warn_if_feedback_is_idle, warn_if_neutrinos_dominate
 from .features import warn_if_unresolved
 from .stages import Transfers
@@ -45,4 +46,5 @@ def _warn_of_steps(transfers: Transfers) -> None:
     if has_tensors(transfers.cosmo) and (tensor := transfers.tensor):
         spectra = dict(tt=("the tensors' TT", k_max, 3.0), ee=("the tensors' BB", k_max, 3.0))
         warn_if_steps_are_few(tensor.error, history, precision, spectra)
+        assert isinstance(tensor.remainder, ShortWaves)
         warn_if_waves_depart(tensor.remainder.departure, history)

@@ -1,4 +1,4 @@
-"""The warnings that a model's own physics is more than the time steps, or the projection, follow."""
+"""The warnings that the time steps, or the projection, do not follow a model's own physics."""
 
 import math
 import warnings
@@ -41,9 +41,9 @@ def warn_if_steps_are_few(
     # The error falls as the fifth power of the steps only once they resolve its cause.
     enough = math.ceil(precision.time_resolution * max(2, 1.3 * min(excess, 100) ** (1 / 3)))
     warnings.warn(
-        f"The time steps do not resolve {cause} near z = {max(error.z[probe], 0):.3g}, so {label} "
-        f"may be off by {100 * size:.2g}%, through k = {error.k[probe]:.2g} / Mpc. Raise time_resolution "
-        f"in the precision, as in Model(precision=Precision(time_resolution={enough})).",
+        f"The time steps do not resolve {cause} near z = {max(error.z[probe], 0):.3g}. Through "
+        f"k = {error.k[probe]:.2g} / Mpc, {label} may be off by {100 * size:.2g}%. Raise the "
+        f"precision, as in Model(precision=Precision(time_resolution={enough})).",
         stacklevel=2,
     )
 

@@ -152,6 +152,6 @@ def _apart(got: PyTree, want: PyTree) -> Float[Array, "time probe"]:
 
     def size(tree: PyTree) -> Array:
         rows = (x.reshape(len(x), -1, x.shape[-1]) for x in jax.tree.leaves(tree))
-        return _in_pairs(sum(jnp.abs(x).sum(axis=1) for x in rows))
+        return _in_pairs(jnp.abs(jnp.concatenate(list(rows), axis=1)).sum(axis=1))
 
     return jax.lax.cummax(size(jax.tree.map(jnp.subtract, got, want)) / size(want))
