@@ -36,10 +36,10 @@ def warn_of_doubts(transfers: Transfers) -> None:
 
 
 def _warn_of_steps(transfers: Transfers) -> None:
-    """The limits are in the ratios of those to which the standard model is held."""
+    """A C_l is a mean over modes, so one of them may be off by more than the tolerance."""
     model, history = transfers.model, transfers.history
     precision, k_max = as_precision(model.precision), model.l_max / float(history.chi_star)
-    spectra = dict(tt=("TT", k_max, 1.0), ee=("EE", k_max, 1.0))
+    spectra = dict(tt=("TT", k_max, 1.5), ee=("EE", k_max, 1.5))
     if transfers.potential:
         spectra["matter"] = "the lensing potential", model.l_max / _LENS_DISTANCE, 5 / 3
     warn_if_steps_are_few(transfers.scalar.error, history, precision, spectra)

@@ -30,10 +30,10 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 # The x = k chi_star near which two neighbouring modes are probed.
-_SCALAR_X = (25, 120, 330, 640, 1100, 1600, 2500, 4000, 8e3, 16e3, 35e3, 1e5, 3e5, 1e6)
+_SCALAR_X = (6, 25, 120, 330, 640, 1100, 1600, 2500, 4000, 8e3, 16e3, 35e3, 1e5, 3e5, 1e6)
 _DAMPED_X = 5000  # beyond which the modes reach the spectra through the matter alone
 _TENSOR_X = (8, 40, 110, 300, 600, 850)
-_ALL_TIMES = 200  # the x below which the sources count until today
+_ALL_TIMES = 450  # the x below which the sources count until today
 _FADE = 40, 8  # for the others: the k (tau - tau_star) at which they fade, and over how much
 _DIRECTIONS = np.array([0.0, 0.3, 0.6])  # cosines between the wave and the light
 
