@@ -111,13 +111,6 @@ class Sampling(_Settings):
         if self.envelope_modes < 4:
             raise ValueError(f"envelope_modes = {self.envelope_modes} must be at least 4.")
 
-    def __repr__(self) -> str:
-        """A stored batch knows its precision by this text. It omits `_INTEGRALS` left as usual."""
-        usual = {name for name in _INTEGRALS if getattr(self, name) == getattr(Sampling, name)}
-        values = dataclasses.asdict(self)
-        shown = (f"{name}={value!r}" for name, value in values.items() if name not in usual)
-        return f"Sampling({', '.join(shown)})"
-
     def finer(self) -> Self:
         """Returns a copy with about half as many steps and modes again."""
         return self.replace(
@@ -226,12 +219,6 @@ class Precision(_Settings):
     limber_nodes: int = 80  # distances in Limber's integral
     angle_knee: float = 0.1  # radians beyond which correlations are sampled sparsely
     angle_density: float = 1.25  # angles of the correlation functions, per half period of the top l
-
-    def __repr__(self) -> str:
-        """A stored batch knows its precision by this text. It omits what changes no result."""
-        idle = {"tolerance", "time_resolution"} if self.time_resolution == 1 else {"tolerance"}
-        shown = (f"{name}={value!r}" for name, value in vars(self).items() if name not in idle)
-        return f"Precision({', '.join(shown)})"
 
     def with_tables_for(self, resolution: float) -> Self:
         """Returns a copy whose tables in time serve `resolution` times the usual steps."""

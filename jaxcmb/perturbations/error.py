@@ -16,6 +16,7 @@ from jaxtyping import Array, Float, PyTree
 from ..fields import with_fields
 from ..numerics.grids import MovingGrid, fall
 from ..numerics.named import Named
+from ..precision import Sampling
 from ..thermal import History
 from ..thermal.timeline import Timeline
 from .boltzmann import AbstractBoltzmann
@@ -33,8 +34,7 @@ T = TypeVar("T")
 _SCALAR_X = (6, 25, 120, 330, 640, 1100, 1600, 2500, 4000, 8e3, 16e3, 35e3, 1e5, 3e5, 1e6)
 _DAMPED_X = 5000  # beyond which the modes reach the spectra through the matter alone
 _TENSOR_X = (8, 40, 110, 300, 600, 850)
-_ALL_TIMES = 450  # the x below which the sources count until today
-_FADE = 40, 8  # for the others: the k (tau - tau_star) at which they fade, and over how much
+_ALL_TIMES = 450  # the x below which scalar sources count until today
 _DIRECTIONS = np.array([0.0, 0.3, 0.6])  # cosines between the wave and the light
 
 
@@ -79,8 +79,8 @@ def step_error(
         return jax.tree.map(lambda x: x[..., np.array(fine.modes.probes)], tree)
 
     sources = scalar_sources if is_scalar else tensor_sources
-    got = _powers(probed(sources(evolution, history)), history)
-    want = _powers(sources(fine, retabulated), history)
+    got = _powers(probed(sources(evolution, history)), history, fine.modes.sampling)
+    want = _powers(sources(fine, retabulated), history, fine.modes.sampling)
     power = {
         name: jnp.max(_in_pairs(jnp.abs(got[name] - x)) / _in_pairs(x), axis=0)
         for name, x in want.items()
@@ -125,11 +125,15 @@ def _in_pairs(values: Float[Array, "... k"]) -> Float[Array, "... probe"]:
     return values[..., ::2] + values[..., 1::2] + np.finfo(float).tiny
 
 
-def _powers(sources: Sources, history: History) -> dict[str, Float[Array, "condition k"]]:
+def _powers(
+    sources: Sources, history: History, sampling: Sampling
+) -> dict[str, Float[Array, "condition k"]]:
     """What each mode adds to each spectrum, but for factors that do not depend on the steps."""
     k, since = sources.k, sources.tau - history.tau_star
     mu = _DIRECTIONS[:, None, None]
-    window = jnp.where(k * history.chi_star < _ALL_TIMES, 1, fall(k * since, *_FADE))
+    window = fall(k * since, sampling.fade, sampling.fade_width * sampling.fade)
+    if sampling.keeps_late:
+        window = jnp.where(k * history.chi_star < _ALL_TIMES, 1, window)
     waves = sources.weights * window * jnp.exp(1j * mu * k * since)
 
     def seen(source: Array) -> Array:
