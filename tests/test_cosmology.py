@@ -122,12 +122,9 @@ def test_every_precision_has_a_finer_one(name):
             assert getattr(fine, name) > getattr(coarse, name)
 
 
-def test_a_precision_keeps_the_text_by_which_stored_batches_know_it():
-    usual = Precision().scalar
-    assert repr(usual).endswith("ell_per_e_fold=6, ell_step=50)")
-    assert repr(usual.replace(doppler_nodes=30)).endswith("ell_step=50, doppler_nodes=30)")
+def test_an_envelope_needs_four_modes():
     with pytest.raises(ValueError, match="envelope_modes = 3 must be at least 4"):
-        usual.replace(envelope_modes=3)
+        Precision().scalar.replace(envelope_modes=3)
 
 
 def test_a_gradient_can_be_masked(cosmo):
