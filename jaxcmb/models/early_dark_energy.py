@@ -32,7 +32,6 @@ class EarlyDarkEnergy(AbstractSpecies):
     background_steps: ClassVar[int] = 680
     background_solver: ClassVar[str] = "Tsit5"
     background_tolerance: ClassVar[float] = 1e-2  # 5e-3 is reached at the largest z_c and theta_i
-    time_resolution: ClassVar[float] = 1.6
 
     def background_unknowns(self) -> dict[str, Real]:
         return dict(ede_log_mass=0.0, ede_log_weight=0.0)
