@@ -32,13 +32,16 @@ def solve_3(linear: Callable[[Array], Array], y: Array) -> Array:
     return jnp.sum(cofactors * y, axis=1) / jnp.sum(cofactors[0] * columns[0])
 
 
-def newton_system(f: Callable[[Array], Array], guess: Array) -> Array:
-    """Solves f(x) = 0 for a few unknowns of order 1. The caller checks that it has converged."""
+def newton_system(f: Callable[[Array, bool], Array], guess: Array) -> Array:
+    """Solves f(x, reverse) = 0 for a few unknowns of order 1. The caller checks that it converged.
 
-    def solve(f: Callable[[Array], Array], x: Array) -> Array:
+    `reverse` says whether that call must allow reverse mode, which the iteration does not need.
+    """
+
+    def solve(_: Callable[[Array], Array], x: Array) -> Array:
         def improve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             count, x, _ = state
-            jacobian, value = jax.jacfwd(lambda x: 2 * (f(x),), has_aux=True)(x)
+            jacobian, value = jax.jacfwd(lambda x: 2 * (f(x, False),), has_aux=True)(x)
             step = _inverse(jacobian) @ value
             length = jnp.abs(step).max()
             return count + 1, x - step / jnp.maximum(1, length / _LONGEST_STEP), length
@@ -48,9 +51,10 @@ def newton_system(f: Callable[[Array], Array], guess: Array) -> Array:
 
         return jax.lax.while_loop(unfinished, improve, (jnp.array(0), x, jnp.array(jnp.inf)))[1]
 
-    return jax.lax.custom_root(
-        f, guess, solve, lambda linear, y: _inverse(jax.jacfwd(linear)(jnp.zeros_like(guess))) @ y
-    )
+    def solve_tangent(linear: Callable[[Array], Array], y: Array) -> Array:
+        return _inverse(jax.jacfwd(linear)(jnp.zeros_like(guess))) @ y
+
+    return jax.lax.custom_root(lambda x: f(x, True), guess, solve, solve_tangent)
 
 
 def solve_linear(linear: Callable[[Array], Array], y: Array, sizes: Array) -> Array:

@@ -33,8 +33,11 @@ class Table(NamedTuple):
     error: Float[Array, "check n"]  # infinite where a step has failed
 
 
-def solver_named(name: str) -> diffrax.AbstractSolver:
-    """`ExactStages`, or one of diffrax's explicit Runge-Kutta solvers."""
+def solver_named(name: str, reverse: bool) -> diffrax.AbstractSolver:
+    """`ExactStages`, or one of diffrax's explicit Runge-Kutta solvers.
+
+    Those are quicker if they need not allow `reverse` mode.
+    """
     if name == "ExactStages":
         return ExactStages()
     kind = getattr(diffrax, name, None) if isinstance(name, str) else None
@@ -43,7 +46,7 @@ def solver_named(name: str) -> diffrax.AbstractSolver:
             'background_solver must be "ExactStages", or the name of an explicit Runge-Kutta '
             f'solver of diffrax, such as "Tsit5". It is {name!r}.'
         )
-    return kind(scan_kind="bounded")  # the one that both modes can differentiate
+    return kind(scan_kind="bounded" if reverse else "lax")
 
 
 def tabulate(

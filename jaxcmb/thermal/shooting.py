@@ -61,11 +61,12 @@ class Shooting:
         species = self.placed(closure * self.critical, None)
         guesses = merge(one.background_unknowns() for one in species)
 
-        def evolve(x: Array) -> tuple[Species, Array, Array]:
-            return self._evolve(x[0] * self.critical, Named(zip(guesses, x[1:])))
+        def evolve(x: Array, reverse: bool = True) -> tuple[Species, Array, Array]:
+            return self._evolve(x[0] * self.critical, Named(zip(guesses, x[1:])), reverse)
 
         first = jax.lax.stop_gradient(jnp.array([closure, *guesses.values()], float))
-        species, *worst = evolve(newton_system(lambda x: self._residuals(evolve(x)[0]), first))
+        root = newton_system(lambda x, reverse: self._residuals(evolve(x, reverse)[0]), first)
+        species, *worst = evolve(root)
         excess, z, mismatch = jax.lax.stop_gradient((*worst, abs(self._residuals(species)).max()))
         names = " and ".join(type(one).__name__ for one in species if has_equations(one))
         return species, [
@@ -100,7 +101,9 @@ class Shooting:
             residuals += own
         return jnp.stack(residuals)
 
-    def _evolve(self, closure: Array, unknowns: Named) -> tuple[Species, Array, Array]:
+    def _evolve(
+        self, closure: Array, unknowns: Named, reverse: bool
+    ) -> tuple[Species, Array, Array]:
         """The species for one trial, the worst error over its tolerance, and its redshift."""
         first = self.placed(closure, State(unknowns, {}))
         starts = [one.background_start(jnp.asarray(A_FIRST)) for one in first]
@@ -133,9 +136,9 @@ class Shooting:
 
         evolving = [one for one, own in zip(first, starts) if own]
         asking = [one for one in first if one.background_steps > AbstractSpecies.background_steps]
-        solver, *others = {solver_named(one.background_solver) for one in evolving}
+        solver, *others = {solver_named(one.background_solver, reverse) for one in evolving}
         table = tabulate(
-            solver_named("ExactStages") if others else solver,
+            solver_named("ExactStages", reverse) if others else solver,
             per_e_fold,
             self._log_a(max(one.background_steps for one in evolving + asking)),
             jnp.array([*start.values()], float),
