@@ -14,16 +14,26 @@ from .precision import Precision  # noqa: E402
 from .spectra import Spectra  # noqa: E402
 
 if TYPE_CHECKING:
+    from .numerics.averaging import AveragingPID
     from .numerics.diffrax_solver import ExactStages
 
 __version__ = "0.2.0"
-__all__ = ["Cosmology", "ExactStages", "Model", "Precision", "Results", "Spectra", "use_cpu_cores"]
+__all__ = [
+    "AveragingPID",
+    "Cosmology",
+    "ExactStages",
+    "Model",
+    "Precision",
+    "Results",
+    "Spectra",
+    "use_cpu_cores",
+]
 
 
 def __getattr__(name: str) -> Any:
     """Imports diffrax and the public subpackages on first use, to keep importing jaxcmb quick."""
-    if name == "ExactStages":
-        return importlib.import_module(f"{__name__}.numerics.diffrax_solver").ExactStages
+    if home := dict(AveragingPID="averaging", ExactStages="diffrax_solver").get(name):
+        return getattr(importlib.import_module(f"{__name__}.numerics.{home}"), name)
     if name not in (
         "batch",
         "inference",

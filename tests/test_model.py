@@ -8,7 +8,7 @@ import pytest
 from reference_cases import CASES, EARLY_REIONIZATION, ELL, HIGH_ELL
 from tolerance import approx
 
-from jaxcmb import Cosmology, Model, Spectra
+from jaxcmb import Cosmology, Model, Precision, Spectra
 from jaxcmb.model.accuracy import relative_errors
 
 
@@ -54,7 +54,7 @@ def test_the_fast_preset_and_check_accuracy(reference):
     """What it reports is within a factor of 2 of the error against CAMB."""
     fast = Model(precision="fast")
     _, errors = errors_against(fast(Cosmology()).lensed, reference["planck/lensed"])
-    changes = fast.check_accuracy(Cosmology())
+    changes = fast.check_accuracy(Cosmology(), matter=False)
     for name, limit in dict(tt=5e-3, ee=5e-3, te=5e-3, bb=2e-2).items():
         error = np.abs(errors[name]).max()
         assert max(error, changes[name]) < limit
@@ -67,9 +67,19 @@ def test_the_high_preset_against_camb(model, reference):
     assert_scalars_match(high.scalar, reference["planck/scalar"])
     assert_scalars_match(high.lensed, reference["planck/lensed"])
     np.testing.assert_allclose(high.pp[ELL], reference["planck/pp"], rtol=5e-3)
-    changes = model.check_accuracy(Cosmology())
+    changes = model.check_accuracy(Cosmology(), matter=False)
     for name, error in relative_errors(model(Cosmology()), high).items():
         assert 1e-5 < changes[name] == np.abs(error).max() < 5e-3, name
+
+
+@pytest.mark.slow
+def test_check_accuracy_covers_tensors_and_matter(model, cosmo):
+    """Only the sampling of matter's steps and of the tensors' multipoles differs."""
+    usual = Precision()
+    other = usual.replace(power_steps=300, tensor=usual.tensor.replace(ell_step=45))
+    changes = model.check_accuracy(cosmo, precision=other)
+    assert changes["pp"] == 0
+    assert all(1e-5 < changes[name] < 0.05 for name in ("tensor_tt", "tensor_bb", "pk")), changes
 
 
 def test_the_highest_l_max_against_camb(reference):

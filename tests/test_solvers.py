@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxcmb import Cosmology, ExactStages, Model, models
+from jaxcmb import AveragingPID, Cosmology, ExactStages, Model, models
 from jaxcmb.batch.job import Job
 from jaxcmb.batch.rows import Rows
 from jaxcmb.batch.store import Store
@@ -48,7 +48,7 @@ def test_each_argument_alone_leaves_the_others_at_their_defaults():
     usual = solver_record(Model(solver=ExactStages()))
     assert usual == dict(
         solver="ExactStages()",
-        stepsize_controller="PIDController(rtol=1e-06, atol=1e-09)",
+        stepsize_controller="AveragingPID(rtol=1e-06, atol=1e-09)",
         adjoint=None,
         max_steps=65536,
     )
@@ -77,6 +77,11 @@ def test_each_argument_alone_leaves_the_others_at_their_defaults():
         (dict(adjoint=diffrax.ImplicitAdjoint()), ValueError, "steady state"),
         (dict(stepsize_controller=diffrax.PIDController(-1e-5, 1e-9)), ValueError, "rtol"),
         (dict(stepsize_controller=diffrax.PIDController(1e-5, 0)), ValueError, "atol"),
+        (
+            dict(solver=diffrax.Tsit5(), stepsize_controller=AveragingPID(1, 1)),
+            ValueError,
+            "unstable",
+        ),
         (dict(max_steps=1000), ValueError, "give a solver"),
         (dict(solver=ExactStages(), max_steps=0), ValueError, "whole number"),
         (dict(solver=ExactStages(), max_steps=10.5), ValueError, "whole number"),
@@ -180,6 +185,13 @@ def test_curvature_isocurvature_tensors_and_a_species_agree_with_the_grid():
     grid, adaptive = Model(**SMALL), Model(**SMALL, stepsize_controller=PID)
     errors = largest_errors(grid.solve(cosmo), adaptive.solve(cosmo), matter=False)
     assert all(1e-7 < error < 1e-2 for error in errors.values()), errors
+
+
+@slow
+def test_the_power_spectrum_with_sound_waves_that_never_damp():
+    cosmo, k = Cosmology(species=dict(fluid=models.DarkRadiation(0.3))), np.geomspace(1e-4, 10, 30)
+    got = Model(**SMALL, solver=ExactStages()).matter_power(cosmo, k)
+    np.testing.assert_allclose(got, Model(**SMALL).matter_power(cosmo, k), rtol=2e-3)
 
 
 @slow

@@ -42,7 +42,8 @@ class Model(AbstractShortcuts):
         precision: "fast", "default", "high", or a `Precision`.
         solver: A diffrax solver. With it, or with either of the next two, each mode is its own
             `diffeqsolve`, by default with `ExactStages`. Without them the steps are fixed.
-        stepsize_controller: By default `PIDController(rtol=1e-6, atol=1e-9)`. Times are in Mpc.
+        stepsize_controller: By default `AveragingPID(rtol=1e-6, atol=1e-9)`, or for an explicit
+            solver that `PIDController`. Its times are conformal, in Mpc.
         adjoint: By default one for forward derivatives and another for reverse ones.
         max_steps: The most steps of each `diffeqsolve`, by default 65536.
 

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..errors import is_traced
+from .averaging import AveragingPID
 from .diffrax_solver import ExactStages
 
 T = TypeVar("T")
@@ -81,7 +82,11 @@ class DiffraxChoice:
         if isinstance(max_steps, bool) or not isinstance(max_steps, Integral) or max_steps < 1:
             raise ValueError(f"max_steps = {max_steps!r} is not a whole number above 0.")
         solver = given.get("solver", ExactStages())
-        controller = given.get("stepsize_controller", diffrax.PIDController(RTOL, ATOL))
+        is_implicit = isinstance(solver, diffrax.AbstractImplicitSolver)
+        usual = (AveragingPID if is_implicit else diffrax.PIDController)(RTOL, ATOL)
+        controller = given.get("stepsize_controller", usual)
+        if _among(controller, AveragingPID) and not is_implicit:
+            raise ValueError(f"An explicit solver is unstable under AveragingPID. {_FIT}")
         if solver.term_structure not in (diffrax.AbstractTerm, diffrax.ODETerm):
             raise ValueError(f"{type(solver).__name__} needs several terms, not one ODE. {_FIT}")
         is_adaptive = isinstance(controller, diffrax.AbstractAdaptiveStepSizeController)
@@ -115,11 +120,6 @@ class DiffraxChoice:
         reverse = diffrax.RecursiveCheckpointAdjoint(_CHECKPOINTS)
         return diffrax.ForwardMode(), reverse, diffrax.DirectAdjoint()
 
-    @property
-    def implicit_parts(self) -> list[diffrax.AbstractSolver]:
-        """The solver if it is implicit, or the implicit ones that it wraps."""
-        return _among(self.solver, diffrax.AbstractImplicitSolver)
-
     def record(self) -> dict[str, str | int | None]:
         """As JSON can hold it. Each object is its text, without the settings left at default."""
         texts = {name: (x := getattr(self, name)) and _text(x) for name in _KINDS}
@@ -146,7 +146,7 @@ def _among(tree: object, kind: type) -> list[Any]:
 def classes() -> dict[str, type]:
     """The solvers, controllers and adjoints that text may name."""
     kinds = tuple(kind for kind, _ in _KINDS.values())
-    every = vars(diffrax) | {"ExactStages": ExactStages}
+    every = vars(diffrax) | {kind.__name__: kind for kind in (ExactStages, AveragingPID)}
     return {name: x for name, x in every.items() if isinstance(x, type) and issubclass(x, kinds)}
 
 

@@ -23,6 +23,7 @@ from ..numerics.named import Named
 from .boltzmann import AbstractBoltzmann
 
 _CPU_CHUNK, _ACCELERATOR_CHUNK = 8, 128  # the modes that a device solves side by side
+_MANY_RADIANS = 3000  # the k tau beyond which a failure is likely due to an undamped wave
 _FIRST_STEP = 0.01  # as a fraction of the first time
 
 
@@ -57,20 +58,20 @@ class Outcome(eqx.Module):
                 "Its equations or its initial conditions are not finite at "
                 f"tau = {self.undefined_at:.4g} Mpc. Check those of the added modules."
             )
-        where, stiff = f"before tau = {self.lost_at:.4g} Mpc", ""
-        if not self.choice.implicit_parts:
-            stiff = " The equations are stiff: try an implicit solver, like jaxcmb.ExactStages()."
+        where, hint = f"before tau = {self.lost_at:.4g} Mpc", ""
+        if not isinstance(self.choice.solver, diffrax.AbstractImplicitSolver):
+            hint = " The equations are stiff: try an implicit solver, like jaxcmb.ExactStages()."
+        elif self.k * self.lost_at > _MANY_RADIANS:
+            hint = " If a wave never damps, the controller jaxcmb.AveragingPID averages it out."
         if self.result == diffrax.RESULTS.max_steps_reached:
             return (
-                f"It used up max_steps = {self.choice.max_steps} steps {where}.{stiff} "
-                "Raise Model(max_steps=...), or loosen the controller's tolerances."
+                f"It used up max_steps = {self.choice.max_steps} steps {where}. "
+                f"Raise Model(max_steps=...), or loosen the controller's tolerances.{hint}"
             )
         if self.result == diffrax.RESULTS.dt_min_reached:
-            return (
-                f"Its steps fell below dtmin {where}.{stiff} Lower dtmin, or loosen the tolerances."
-            )
+            return f"Its steps fell below dtmin {where}. Lower it, or loosen the tolerances.{hint}"
         cause = diffrax.RESULTS[self.result] or "Its solution is not finite."  # type: ignore[misc]
-        return f"It stopped {where}. {cause}{stiff or ' Try another solver or controller.'}"
+        return f"It stopped {where}. {cause} Try another solver or controller.{hint}"
 
 
 class Adaptive(DiffraxChoice):
@@ -110,7 +111,8 @@ class Adaptive(DiffraxChoice):
         """On a CPU, batched calls of LAPACK can hang, and diffrax's implicit solvers make them."""
         if jax.default_backend() != "cpu":
             return _ACCELERATOR_CHUNK
-        return _CPU_CHUNK if all(isinstance(x, ExactStages) for x in self.implicit_parts) else 1
+        is_implicit = isinstance(self.solver, diffrax.AbstractImplicitSolver)
+        return 1 if is_implicit and not isinstance(self.solver, ExactStages) else _CPU_CHUNK
 
     def _chunk(
         self,

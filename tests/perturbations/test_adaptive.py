@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxcmb import ExactStages
+from jaxcmb import AveragingPID, ExactStages
 from jaxcmb.numerics.named import Columns
 from jaxcmb.numerics.stepping import AbstractStiffEquations
 from jaxcmb.perturbations.adaptive import Adaptive
@@ -99,6 +99,17 @@ def test_a_jump_is_stepped_to():
     assert outcome.steps[-1] > 2 * outcome.steps[0]  # each mode has its own steps
 
 
+@slow
+def test_a_wave_is_followed_for_a_while_and_then_averaged_out():
+    waves, times = Waves(jnp.ones(1), 0.0), jnp.array([[1.0], [50.0], [1e8]])
+    got, outcome = Adaptive.of(stepsize_controller=AveragingPID(1e-7, 1e-9)).solve(waves, times)
+    np.testing.assert_allclose(got[:, 0], [np.cos(50), 0], atol=1e-5)
+    assert outcome.steps[0] < 10_000
+    plain = Adaptive.of(stepsize_controller=diffrax.PIDController(1e-7, 1e-9))
+    with pytest.raises(ValueError, match="AveragingPID averages it out"):
+        plain.solve(waves, times)[1].refuse_failure("scalar")
+
+
 def test_a_failure_is_nan_in_its_own_row_and_names_its_cause():
     stiff, undefined = [1e9, 1.0], [np.nan, 1.0]
     solve = jax.vmap(solver(solver=diffrax.Bosh3(), max_steps=2000))
@@ -107,7 +118,7 @@ def test_a_failure_is_nan_in_its_own_row_and_names_its_cause():
     assert np.isnan(values[1:]).all()
     fine, stiff, undefined = (jax.tree.map(lambda x, i=i: x[i], outcomes) for i in range(3))
     fine.refuse_failure("scalar")
-    with pytest.raises(ValueError, match=r"Bosh3 .* k = 4 / Mpc.* 2000 steps .* stiff.*max_steps"):
+    with pytest.raises(ValueError, match=r"Bosh3 .* k = 4 / Mpc.* 2000 steps .*max_steps=.* stiff"):
         stiff.refuse_failure("scalar")
     assert stiff.steps[0] == 0  # the later chunks are skipped
     with pytest.raises(ValueError, match="not finite at tau = 2 Mpc"):
