@@ -229,3 +229,18 @@ def test_a_gradient_lowers_for_cuda_with_no_host_callback(solver):
     slope = jax.jit(jax.grad(lambda h: model(Cosmology(h=h, r=0.1)).tt[100]))
     module = jax.export.export(slope, platforms=["cuda"])(0.7).mlir_module()
     assert "stablehlo.while" in module and not re.search(r"custom_call @\w*callback", module)
+
+
+@slow
+def test_cobaya_takes_the_solver_as_text():
+    cobaya = pytest.importorskip("cobaya")
+    extra_args = dict(solver="Kvaerno5", stepsize_controller="PIDController(1e-5, 1e-9)")
+    info = dict(
+        theory={"jaxcmb.interop.cobaya.JaxCMB": dict(extra_args=extra_args)},
+        likelihood=dict(one=None),
+        params=dict(H0=dict(prior=dict(min=60, max=80)), ombh2=0.022, omch2=0.12, age=None),
+    )
+    run = cobaya.get_model(info)
+    (name, theory), *_ = ((x, y) for x, y in run.theory.items() if x in info["theory"])
+    assert (theory.model.solver, theory.model.stepsize_controller) == (diffrax.Kvaerno5(), PID)
+    assert run.info()["theory"][name]["extra_args"] == extra_args

@@ -104,7 +104,7 @@ def test_a_wave_is_followed_for_a_while_and_then_averaged_out():
     waves, times = Waves(jnp.ones(1), 0.0), jnp.array([[1.0], [50.0], [1e8]])
     got, outcome = Adaptive.of(stepsize_controller=AveragingPID(1e-7, 1e-9)).solve(waves, times)
     np.testing.assert_allclose(got[:, 0], [np.cos(50), 0], atol=1e-5)
-    assert outcome.steps[0] < 10_000
+    assert outcome.steps[0] < 2000 * np.log(1e8)  # its promise for each e-fold
     plain = Adaptive.of(stepsize_controller=diffrax.PIDController(1e-7, 1e-9))
     with pytest.raises(ValueError, match="AveragingPID averages it out"):
         plain.solve(waves, times)[1].refuse_failure("scalar")
