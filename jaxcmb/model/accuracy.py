@@ -5,6 +5,7 @@ import numpy as np
 from ..spectra import COLUMNS, Spectra
 from .results import Results
 
+_TENSOR_L_MAX = 1000  # above it tensors are faint, and their usual error would hide any other
 _POWER_K = np.geomspace(1e-4, 10, 301)  # in 1/Mpc
 _POWER_Z = np.array([0.0, 1.0, 3.0, 10.0])
 
@@ -24,7 +25,7 @@ def largest_errors(got: Results, want: Results, matter: bool) -> dict[str, float
     errors = relative_errors(got.spectra, want.spectra)
     if got.spectra.tensor is not None and want.spectra.tensor is not None:
         of_tensors = relative_errors(got.spectra.tensor, want.spectra.tensor)
-        errors |= {f"tensor_{name}": error for name, error in of_tensors.items()}
+        errors |= {f"tensor_{name}": x[: _TENSOR_L_MAX + 1] for name, x in of_tensors.items()}
     if matter:
         k = np.minimum(_POWER_K, min(float(x.matter.evolution.k[-1]) for x in (got, want)))
         ours, truth = (

@@ -136,9 +136,9 @@ class Model(AbstractShortcuts):
     ) -> dict[str, float]:
         """Returns the largest relative change of each result in a finer model.
 
-        The keys are `tt`, `ee`, `bb`, `te` and `pp`, then `tensor_tt` and so on if there are
-        tensors. TE is measured against sqrt(TT EE). `pk` is the linear P(k), from k = 1e-4 to
-        10 / Mpc and z = 0 to 10. The finer model has to be compiled first.
+        The keys are `tt`, `ee`, `bb`, `te` and `pp`, then `tensor_tt` and so on for any tensor
+        part, up to l = 1000. TE is measured against sqrt(TT EE). `pk` is the linear P(k), from
+        k = 1e-4 to 10 / Mpc and z = 0 to 10. The finer model has to be compiled first.
 
         Args:
             matter: Whether to check P(k), which has a solve of its own.
