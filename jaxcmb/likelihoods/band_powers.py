@@ -5,11 +5,13 @@ from collections.abc import Collection
 from typing import Any, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from ..parameters.space import Parameter
+from ..programs import stored
 from ..spectra import Spectra
 from . import hamimeche_lewis
 from .base import AbstractLikelihood, Nuisance
@@ -101,27 +103,36 @@ class BandPowerLikelihood(AbstractLikelihood):
 
     def panels(self, prediction: Spectra, nuisance: Nuisance) -> list[Panel]:
         """Returns the CMB in each bin: one fit to all pairs of maps, with dust and synchrotron."""
-        model = self.band_powers(prediction, nuisance)
+        nuisance = {name: np.asarray(value, float) for name, value in nuisance.items()}
+        model, cmb, foregrounds = jax.device_get(_components(self, prediction, nuisance))
+        templates = [np.ones_like(model), *foregrounds]
         kinds = [self.kinds[column] for column in self.columns]
         panels = []
         for kind in (kind for kind in ("tt", "te", "ee", "bb", "pp") if kind in kinds):
             used = np.flatnonzero(np.array(kinds) == kind)
-            templates, cmb = [np.ones_like(model)], model
-            if self.foregrounds is not None:
-                cmb = model - self.foregrounds(nuisance)
-                for alone in (dict(BBdust=1.0, BBsync=0.0), dict(BBdust=0.0, BBsync=1.0)):
-                    templates.append(self.foregrounds(nuisance | alone))
             columns = self.columns[used]
             shift, error = _first_amplitude(
                 np.array(templates[: len(used)])[:, :, columns],
-                np.asarray(self.signal - model)[:, columns],
+                (self.signal - model)[:, columns],
                 self.bin_covariance[:, used][:, :, used],
             )
-            level = np.asarray(cmb)[:, columns].mean(axis=1)
+            level = cmb[:, columns].mean(axis=1)
             label = self.name if len(templates) == 1 else f"{self.name}, less foregrounds"
             curves = _b_mode_parts(prediction, round(1.1 * self.ell[-1])) if kind == "bb" else ()
             panels.append(Panel(kind, label, self.ell, level + shift, error, level, curves))
         return panels
+
+
+@stored("the band powers")
+def _components(
+    likelihood: BandPowerLikelihood, spectra: Spectra, nuisance: Nuisance
+) -> tuple[Bins, Bins, list[Bins]]:
+    """The model, its CMB, and its dust and synchrotron for unit amplitudes."""
+    model = likelihood.band_powers(spectra, nuisance)
+    if (foregrounds := likelihood.foregrounds) is None:
+        return model, model, []
+    alone = dict(BBdust=1.0, BBsync=0.0), dict(BBdust=0.0, BBsync=1.0)
+    return model, model - foregrounds(nuisance), [foregrounds(nuisance | one) for one in alone]
 
 
 def _matrices(bins: Bins) -> hamimeche_lewis.Matrices:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -64,9 +65,10 @@ class PlikLite(AbstractLikelihood):
         return self.whitening(jnp.concatenate(differences))
 
     def panels(self, prediction: Spectra, nuisance: Nuisance) -> list[Panel]:
-        gain = nuisance["A_planck"] ** -2
+        gain = float(nuisance["A_planck"]) ** -2
         kinds = (kind for kind in BIN_COUNTS if kind in self.bands)
-        return [self.bands[x].panel(x, self.name, gain * getattr(prediction, x)) for x in kinds]
+        spectra = jax.device_get(prediction)  # or each slice of the windows would be compiled
+        return [self.bands[x].panel(x, self.name, gain * getattr(spectra, x)) for x in kinds]
 
 
 def _read(folder: Path, last_l: Mapping[str, int]) -> tuple[dict[str, BandPowers], np.ndarray]:
