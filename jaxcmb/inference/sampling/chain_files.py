@@ -9,6 +9,7 @@ import glob
 import os
 import re
 import sys
+import time
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -24,6 +25,7 @@ from ..records import read_record, write_record
 from .expansion import Expansion
 
 DIAGNOSTICS = ("acceptance", "divergent", "gradients")
+SYNC_SECONDS = 1.0  # of samples, which a machine that fails may have to draw again
 Row = list[float]  # weight, -ln(posterior), the parameters, the derived ones, DIAGNOSTICS
 
 
@@ -56,6 +58,7 @@ class ChainFiles:
         if is_stream(self.root):
             raise ValueError(f"{root} is a stream, but chains are several files. Give their root.")
         self.plan, self.expansion = self._path(".plan.json"), self._path(".expansion.npz")
+        self._synced: dict[int, float] = {}
 
     def chain(self, index: int) -> Path:
         return self._path(f"_{index + 1}.txt")
@@ -134,10 +137,13 @@ class ChainFiles:
         return [_read_chain(self.chain(i), width) for i in chains or range(len(plan.starts))]
 
     def append(self, index: int, row: Row) -> None:
+        """Adds a line to a chain. It waits for the disk only once in a while."""
         with self.chain(index).open("ab") as file:
             file.write((" ".join(f"{value:.17g}" for value in row) + "\n").encode())
-            file.flush()
-            os.fsync(file.fileno())
+            if (now := time.monotonic()) > self._synced.get(index, -np.inf) + SYNC_SECONDS:
+                file.flush()
+                os.fsync(file.fileno())
+                self._synced[index] = now
 
     def _path(self, suffix: str) -> Path:
         return self.root.with_name(self.root.name + suffix)
