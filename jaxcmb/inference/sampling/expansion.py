@@ -36,22 +36,39 @@ class Expansion(NamedTuple):
 
 
 def interpolate(
-    x: np.ndarray, predictions: np.ndarray, weights: np.ndarray, covariance: np.ndarray
+    x: np.ndarray,
+    predictions: np.ndarray,
+    weights: np.ndarray,
+    covariance: np.ndarray,
+    unit: float | None = None,
 ) -> Expansion:
     """Through one row of `predictions` for each row of `x`.
 
     A call with a small weight is followed loosely. `covariance` is that of x in the posterior.
+    Each prediction counts by its own variation, unless all share one `unit`.
     """
     count, dimensions = x.shape
     shares = weights / weights.sum()
     origin, mean = shares @ x, shares @ predictions
     whitening = np.linalg.inv(np.linalg.cholesky(covariance)) / np.sqrt(max(dimensions, 1))
     nodes = (x - origin) @ whitening.T
-    amplitudes, basis = _principal_components(predictions - mean, mean, shares, 8 + 3 * dimensions)
+    changes = predictions - mean
+    scale = unit or np.sqrt(shares @ changes**2) + ROUNDING * np.abs(mean)
+    amplitudes, basis = _principal_components(changes, scale, shares, 8 + 3 * dimensions)
     width, coefficients = _cross_validated(nodes, amplitudes, weights)
     padding = ((0, MOST_CALLS - count), (0, 0))
     nodes, coefficients = np.pad(nodes, padding), np.pad(coefficients, padding)
     return Expansion(origin, whitening, nodes, np.array(width), coefficients, basis, mean)
+
+
+def depth(dimensions: int) -> float:
+    """How far below its peak ln(posterior) still matters."""
+    return dimensions + 8.0
+
+
+def weights_of(values: np.ndarray, dimensions: int) -> np.ndarray:
+    """For `interpolate`, from the ln(posterior) of each call."""
+    return 1 / (1 + np.minimum((values.max() - values) / depth(dimensions), 1e3) ** 2)
 
 
 def _kernel(u: Vector, nodes: np.ndarray, width: Real, xp: ModuleType = np) -> Vector:
@@ -61,10 +78,9 @@ def _kernel(u: Vector, nodes: np.ndarray, width: Real, xp: ModuleType = np) -> V
 
 
 def _principal_components(
-    changes: np.ndarray, mean: np.ndarray, shares: np.ndarray, rank: int
+    changes: np.ndarray, scale: np.ndarray | float, shares: np.ndarray, rank: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`changes` as a product of two thin matrices. Each prediction counts by its own variation."""
-    scale = np.sqrt(shares @ changes**2) + ROUNDING * np.abs(mean)
+    """`changes` as a product of two thin matrices. Each column counts in units of its `scale`."""
     scaled = changes / np.where(scale > 0, scale, 1)
     weighted = np.sqrt(shares)[:, None] * scaled
     leading = np.linalg.eigh(weighted @ weighted.T)[1][:, ::-1][:, :rank]

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..posterior import Posterior
-from .nuts import JITTER, kick_turn_kick, stretch
-from .target import Point, Surrogate, exact
+from .compiled import Compiled
+from .nuts import JITTER, Inner, kick_turn_kick, stretch
+from .target import Point, exact
 from .tuning import LARGEST_STEP, Tuning
 
 FLATTENING = 0.5  # the power of the surrogate in the moves that look for its missing tails
@@ -32,7 +33,12 @@ class DelayedAcceptance(NamedTuple):
 
     posterior: Posterior
     tuning: Tuning
-    surrogate: Surrogate
+    surrogate: Inner
+    compiled: Compiled | None = None
+
+    def point_at(self, x: np.ndarray) -> Point:
+        """Returns the exact posterior at `x`."""
+        return self.compiled(x) if self.compiled else exact(self.posterior, x)
 
     def advance(self, here: Point, random: np.random.Generator) -> tuple[Point, Outcome]:
         frame, step, transitions, _, distrust = self.tuning
@@ -45,7 +51,7 @@ class DelayedAcceptance(NamedTuple):
             moved = stretch(self.surrogate, frame, z, step, transitions, random, power)
             aim, inner = moved.z[-1], moved.last - moved.first
             divergent = power == 1 and bool(moved.divergent[-1])
-        there = exact(self.posterior, frame.x_of(aim))
+        there = self.point_at(frame.x_of(aim))
         gain = there.value - here.value + frame.log_volume(aim) - frame.log_volume(z)
         chance = _chance(gain - inner)
         outcome = Outcome(chance, divergent or there.failed, 1)

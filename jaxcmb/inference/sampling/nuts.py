@@ -18,10 +18,12 @@ from ...fields import Real
 from ...programs import stored
 from ..coordinates import V, Vector
 from .frame import Frame
+from .sketch import Sketch
 from .target import Surrogate
 
 MOST_TRANSITIONS, MOST_DOUBLINGS = 32, 9
 JITTER = 4.0  # each step is shortened by up to this factor, so that some pass a narrow place
+Inner = Surrogate | Sketch  # what NUTS runs on
 Slope = Callable[[V], tuple[Real, V]]
 
 
@@ -40,7 +42,7 @@ class Stretch(NamedTuple):
 
 
 def stretch(
-    surrogate: Surrogate,
+    surrogate: Inner,
     frame: Frame,
     z: np.ndarray,
     step: float,
@@ -75,7 +77,7 @@ def _integrator(density: Callable[[Array], Array], _kinetic_energy: Callable) ->
 
 @stored("the sampler")
 def _stretch(
-    surrogate: Surrogate,
+    surrogate: Inner,
     frame: Frame,
     z: Vector,
     steps: Vector,

@@ -21,8 +21,9 @@ from ..posterior import Posterior, solved_once
 from ..settings import check_kept, space_of
 from .chain_files import ChainFiles, Row
 from .chains import Chains, faults, from_rows, ranges_of, shortfalls
+from .kernels import DelayedAcceptance
 from .starting import METHODS, Request, Run, row_of, start
-from .target import Derived
+from .target import Derived, exact
 
 ESS = 400
 PATIENCE = 50  # samples for each effective one that is asked for, before a run gives up
@@ -82,7 +83,8 @@ def sample(
         run = start(request, files, own)
         result = _extend(run, files, ess, samples, seconds or np.inf, progress)
     if run.warnings:
-        warnings.warn(f"At {len(run.warnings)} of the samples: {run.warnings[0]}", stacklevel=2)
+        message = f"At {len(run.warnings)} or more of the samples: {run.warnings[0]}"
+        warnings.warn(message, stacklevel=2)
     if found := faults(result, ess):
         warnings.warn(f"Take care with these chains: {'; '.join(found)}.", stacklevel=2)
     return result
@@ -154,11 +156,19 @@ def _next_row(run: Run, index: int) -> Row:
     random = np.random.default_rng([run.plan.seed, SAMPLING, index, len(chain)])
     point, outcome = run.kernel.advance(here, random)
     run.points[index] = point
-    if point.warning:
-        run.warnings.append(point.warning)
+    kernel, warning = run.kernel, point.warning
+    if isinstance(kernel, DelayedAcceptance) and kernel.compiled and _is_checked(len(chain)):
+        warning = exact(kernel.posterior, point.x).warning
+    if warning:
+        run.warnings.append(warning)
     if chain and point is here:
         return row_of(point, chain[-1][2 + len(point.x) : -len(outcome)], outcome)
     return row_of(point, run.derived(point), outcome)
+
+
+def _is_checked(length: int) -> bool:
+    """Compiled calls give no warnings, so these samples of a chain are solved again for them."""
+    return length < 8 or length.bit_count() == 1
 
 
 def _is_checkpoint(length: int) -> bool:

@@ -17,9 +17,12 @@ from ..fisher_matrix import Fisher
 from ..fitting import find_peak
 from ..posterior import Posterior
 from .chain_files import ChainFiles, Plan, Row
+from .compiled import Compiled
 from .expansion import Expansion
 from .kernels import DelayedAcceptance, ExactHMC, Outcome
-from .target import Derived, Point, Surrogate, exact
+from .nuts import Inner
+from .sketch import Sketch
+from .target import Derived, Point, Surrogate, exact, on_device
 from .tuning import Tuning
 from .warm_up import first_frame, warm_up, warm_up_hmc
 
@@ -79,12 +82,19 @@ def start(request: Request, files: ChainFiles | None, own: range) -> Run:
     tuning = Tuning.from_record(plan.tuning, posterior.coordinates.low, posterior.coordinates.high)
     kernel: DelayedAcceptance | ExactHMC
     if plan.method == "hmc":
-        kernel = hmc = ExactHMC(posterior, tuning)
-        points = {index: hmc.point_at(point.x) for index, point in points.items()}
+        kernel = ExactHMC(posterior, tuning)
     else:
-        template, used = points[own[0]].prediction, tuple(plan.tuning["used"])
-        surrogate = Surrogate(posterior, template, used, expansion)
-        kernel = DelayedAcceptance(posterior, tuning, surrogate)
+        first = points[own[0]]
+        inner: Inner = (
+            on_device(Sketch(expansion, tuning.frame.low, tuning.frame.high))
+            if plan.tuning.get("sketch")
+            else Surrogate(posterior, first.prediction, tuple(plan.tuning["used"]), expansion)
+        )
+        # Derived parameters need each point's results, which one program would not give.
+        compiled = None if request.derived.names else Compiled.of(posterior)
+        kernel = DelayedAcceptance(posterior, tuning, inner, compiled)
+    if isinstance(kernel, ExactHMC) or kernel.compiled:
+        points = {index: kernel.point_at(point.x) for index, point in points.items()}
     return Run(plan, kernel, points, rows, request.derived, [])
 
 
@@ -100,7 +110,7 @@ def _planned(request: Request) -> tuple[Plan, Expansion]:
     prepared = warm_up(posterior, frame, chains, warmup, random, progress)
     if method == "hmc":
         prepared = warm_up_hmc(posterior, prepared, warmup, random, progress)
-    cosmo = coordinates.cosmology(frame.centre)
+    cosmo, is_sketch = coordinates.cosmology(frame.centre), prepared.used is None
     plan = Plan(
         names=list(posterior.names),
         bounds=coordinates.bounds,
@@ -110,7 +120,7 @@ def _planned(request: Request) -> tuple[Plan, Expansion]:
         labels={name: _label(name, cosmo) for name in (*posterior.names, *derived.names)},
         cosmology=parameters_of(cosmo),
         method=method,
-        tuning=prepared.tuning.as_record() | {"used": prepared.used},
+        tuning=prepared.tuning.as_record() | {"used": prepared.used or (), "sketch": is_sketch},
         solver=solver_record(posterior.model) or None,
     )
     return plan, prepared.expansion
@@ -131,6 +141,8 @@ def _stored_expansion(plan: Plan, files: ChainFiles, point: Point) -> Expansion 
     """None if there is none, or if an earlier release laid the prediction out in another way."""
     if not plan.tuning or (expansion := files.read_expansion()) is None:
         return None
+    if plan.tuning.get("sketch"):
+        return expansion
     sizes = [np.size(array) for array in jax.tree.leaves(point.prediction)]
     used = [size for index, size in enumerate(sizes) if index in plan.tuning["used"]]
     fits = len(used) == len(plan.tuning["used"]) and sum(used) == expansion.mean.size

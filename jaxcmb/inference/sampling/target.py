@@ -1,7 +1,7 @@
 """The posterior in the two forms that a chain needs: exact, and with an expansion for its model."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
@@ -16,6 +16,8 @@ from ...model import Results
 from ..coordinates import Coordinates
 from ..posterior import Posterior, log_posterior, solve
 from .expansion import Expansion
+
+T = TypeVar("T")
 
 
 class Point(NamedTuple):
@@ -90,19 +92,20 @@ class Surrogate(eqx.Module):
         self, posterior: Posterior, template: PyTree, used: tuple[int, ...], expansion: Expansion
     ) -> None:
         parts = posterior.likelihood, posterior.coordinates, template, expansion
-        self.likelihood, self.coordinates, self.template, self.expansion = jax.tree.map(
-            lambda leaf: jnp.asarray(leaf) if _is_real_array(leaf) else leaf, parts
-        )  # or else each call would copy them
+        self.likelihood, self.coordinates, self.template, self.expansion = on_device(parts)
         self.used = used
 
     def __call__(self, x: Array) -> Array:
+        return log_posterior(self.likelihood, self.coordinates, self.prediction(x), x)
+
+    def prediction(self, x: Array) -> PyTree:
+        """Returns what the expansion gives in place of the likelihood's `predict`."""
         flat = self.expansion(x[self.coordinates.cosmological], jnp)
         arrays, structure = jax.tree.flatten(self.template)
         for index in self.used:
             array = arrays[index]
             arrays[index], flat = flat[: array.size].reshape(array.shape), flat[array.size :]
-        prediction = jax.tree.unflatten(structure, arrays)
-        return log_posterior(self.likelihood, self.coordinates, prediction, x)
+        return jax.tree.unflatten(structure, arrays)
 
 
 def arrays_used(posterior: Posterior, point: Point) -> tuple[int, ...]:
@@ -122,5 +125,11 @@ def flattened(prediction: PyTree, used: tuple[int, ...]) -> np.ndarray:
     return np.concatenate([np.zeros(0), *(np.ravel(arrays[index]) for index in used)])
 
 
-def _is_real_array(leaf: object) -> bool:
-    return isinstance(leaf, np.ndarray) and leaf.dtype.kind == "f"
+def on_device(tree: T) -> T:
+    """With JAX's arrays for NumPy's real ones, which each call of a program would copy."""
+
+    def moved(leaf: object) -> object:
+        is_real = isinstance(leaf, np.ndarray) and leaf.dtype.kind == "f"
+        return jax.device_put(leaf) if is_real else leaf
+
+    return jax.tree.map(moved, tree)

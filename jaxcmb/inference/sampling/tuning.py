@@ -6,8 +6,7 @@ import numpy as np
 
 from . import diagnostics
 from .frame import Frame
-from .nuts import MOST_TRANSITIONS, stretch
-from .target import Surrogate
+from .nuts import MOST_TRANSITIONS, Inner, stretch
 
 WALKERS = 4
 WINDOWS = (15, 25, 50, 50, 100, 100, 200)  # transitions of each walker, until the frame is settled
@@ -45,7 +44,7 @@ class Tuning(NamedTuple):
 
 
 def tune(
-    surrogate: Surrogate,
+    surrogate: Inner,
     tuning: Tuning,
     walkers: np.ndarray,
     random: np.random.Generator,
@@ -68,7 +67,7 @@ def tune(
 
 
 def _window(
-    surrogate: Surrogate,
+    surrogate: Inner,
     frame: Frame,
     walkers: np.ndarray,
     step: float,

@@ -8,12 +8,14 @@ import numpy as np
 from ...output.progress import progress_bar
 from ..fisher_matrix import Fisher
 from ..posterior import Posterior
-from .expansion import MOST_CALLS, Expansion, interpolate
+from .expansion import MOST_CALLS, Expansion, depth, interpolate, weights_of
 from .frame import Frame
 from .kernels import FLATTENING, ExactHMC
-from .nuts import stretch
+from .nuts import Inner, stretch
+from .sketch import Survey
+from .sketching import tuned
 from .target import Point, Surrogate, arrays_used, exact, flattened
-from .tuning import WALKERS, Tuning, tune
+from .tuning import WALKERS, Tuning
 
 # Of ln(posterior): the mean error that ends the warm-up, in the bulk and in the tails.
 BULK_ERROR, TAIL_ERROR = 0.1, 0.4
@@ -23,11 +25,14 @@ LOWEST_ACCEPTANCE, MOST_HALVINGS = 0.65, 5  # of HMC's step
 
 
 class Prepared(NamedTuple):
-    """What the warm-up leaves: all that the kernels need, and a start for each chain."""
+    """What the warm-up leaves: all that the kernels need, and a start for each chain.
+
+    `expansion` covers the `used` arrays of the prediction. If that is None, it is a `Sketch`'s.
+    """
 
     tuning: Tuning
     expansion: Expansion
-    used: tuple[int, ...]
+    used: tuple[int, ...] | None
     starts: list[Point]
 
 
@@ -60,22 +65,25 @@ def warm_up(
         tuning, is_good = Tuning(frame), False
         for _ in range(MOST_ROUNDS):
             surrogate = calls.surrogate(tuning.frame)
-            tuning, x = tune(surrogate, tuning, calls.best(), random, is_last=False)
-            bulk, bulk_error = _test(calls, surrogate, tuning, x, size // 2, 1.0, random)
-            _, tail_error = _test(calls, surrogate, tuning, x, size // 2, FLATTENING, random)
+            inner, tuning, x = tuned(surrogate, tuning, calls.best(), random, is_last=False)
+            (bulk, bulk_error), (_, tail_error) = (
+                _test(calls, surrogate, inner, tuning, x, size // 2, power, random)
+                for power in (1.0, FLATTENING)
+            )
             advance(0, f"(the expansion is off by {bulk_error:.2g}, its tails by {tail_error:.2g})")
             is_good = bulk_error < BULK_ERROR and tail_error < TAIL_ERROR
             size = min(int(GROWTH * size), MOST_CALLS - len(calls.points))
             if is_good or size < FEWEST_CALLS:
                 break
         surrogate = calls.surrogate(tuning.frame)
-        tuning, _ = tune(surrogate, tuning, calls.best(), random, is_last=True)
+        inner, tuning, _ = tuned(surrogate, tuning, calls.best(), random, is_last=True)
     # A draw where the expansion was far too high is no fair start.
-    fair = [point for point in bulk if point.value > calls.highest - 2 * calls.depth]
+    fair = [point for point in bulk if point.value > calls.highest - 2 * depth(len(peak.x))]
     fair = fair or calls.ranked()[:1]
     starts = [fair[-1 - index % len(fair)] for index in range(chains)]
-    expansion = Expansion(*map(np.asarray, surrogate.expansion))
-    return Prepared(tuning._replace(distrust=DISTRUST[is_good]), expansion, calls.used, starts)
+    expansion = Expansion(*map(np.asarray, inner.expansion))
+    used = calls.used if inner is surrogate else None
+    return Prepared(tuning._replace(distrust=DISTRUST[is_good]), expansion, used, starts)
 
 
 def warm_up_hmc(
@@ -113,7 +121,6 @@ class _Calls:
         self.posterior, self.template, self.advance = posterior, peak.prediction, advance
         self.used = arrays_used(posterior, peak)
         self.points, self.rows = [peak], [flattened(peak.prediction, self.used)]
-        self.depth = len(peak.x) + 8.0  # how far below its peak ln(posterior) still matters
 
     @property
     def highest(self) -> float:
@@ -139,8 +146,7 @@ class _Calls:
     def surrogate(self, frame: Frame) -> Surrogate:
         own = self.posterior.coordinates.cosmological
         x = np.array([point.x[own] for point in self.points])
-        depths = (self.highest - np.array([point.value for point in self.points])) / self.depth
-        weights = 1 / (1 + np.minimum(depths, 1e3) ** 2)
+        weights = weights_of(np.array([point.value for point in self.points]), len(frame.centre))
         covariance = frame.root[own] @ frame.root[own].T
         expansion = interpolate(x, np.array(self.rows), weights, covariance)
         return Surrogate(self.posterior, self.template, self.used, expansion)
@@ -149,17 +155,20 @@ class _Calls:
 def _test(
     calls: _Calls,
     surrogate: Surrogate,
+    inner: Inner,
     tuning: Tuning,
     samples: np.ndarray,
     count: int,
     power: float,
     random: np.random.Generator,
 ) -> tuple[list[Point], float]:
-    """Exact calls at draws from a power of the surrogate, and its mean error there."""
-    frame, points, errors = tuning.frame, [], []
+    """Exact calls at draws from a power of `inner`, and the surrogate's mean error there."""
+    frame, points, claims = tuning.frame, [], []
     for x in random.choice(samples.reshape(-1, samples.shape[-1]), count, replace=True):
-        moved = stretch(surrogate, frame, frame.z_of(x), tuning.step, 3, random, power)
-        points.append(point := calls.make(frame.x_of(moved.z[-1])))
-        if point.value > -np.inf:
-            errors.append(point.value + frame.log_volume(moved.z[-1]) - moved.last / power)
+        moved = stretch(inner, frame, frame.z_of(x), tuning.step, 3, random, power)
+        points.append(calls.make(frame.x_of(moved.z[-1])))
+        claims.append(moved.last / power - frame.log_volume(moved.z[-1]))
+    if inner is not surrogate:
+        claims = list(Survey.of(surrogate, np.array([point.x for point in points])).values)
+    errors = [point.value - claim for point, claim in zip(points, claims) if point.value > -np.inf]
     return points, float(np.mean(np.abs(errors))) if errors else np.inf
