@@ -150,6 +150,7 @@ class Precision(_Settings):
     neutrino_momenta: int = 3  # one ladder each
     time_resolution: float = 1.0  # multiplies all time steps, and refines the tables that they read
     tolerance: float = 3e-3  # the error of those steps in C_l, above which a model warns
+    kernel: bool | None = None  # True forces the vector kernel, and False forces XLA
 
     scalar: Sampling = Sampling(
         steps=130,

@@ -8,8 +8,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..numerics.interpolation import Hermite
+from ..numerics.marching import solve_on_grid
 from ..numerics.named import Columns
-from ..numerics.stepping import AbstractStiffEquations, solve_on_grid
+from ..numerics.stepping import AbstractStiffEquations
 from ..thermal.background import Background
 
 _LOG_A = np.log(1e-4) * np.linspace(1, 0, 41) ** 1.5  # closer where dark energy matters

@@ -66,6 +66,12 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def threads_per_device() -> int:
+    """How many cores a kernel may take. After `use_cpu_cores`, each device has one."""
+    is_given = jax.config.values["jax_num_cpu_devices"] > 0
+    return 1 if is_given else max(1, usable_cores() // len(jax.local_devices(backend="cpu")))
+
+
 def _set_compiler_flags() -> None:
     given, flags = os.environ.get("XLA_FLAGS", ""), _COMPILER_FLAGS.get(jax.__version_info__[:2])
     # XLA takes a value that does not start with a dash for the name of a file of flags.

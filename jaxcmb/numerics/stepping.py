@@ -2,7 +2,6 @@
 
 import abc
 import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import equinox as eqx
@@ -14,6 +13,7 @@ from jaxtyping import Array, Float, PyTree
 
 from .fusion import weighted_rows
 from .grids import Nodes
+from .kernel.tiles import routine
 from .named import Columns
 
 _KEEP_STAGES = jax.checkpoint_policies.save_only_these_names("stage")
@@ -86,8 +86,12 @@ class AbstractStiffEquations(eqx.Module):
         """The dy for which dy - g J dy = dz, with J the Jacobian of the rates at y."""
 
     def observe(self, now: PyTree, y: Array) -> PyTree:
-        """What `solve_on_grid` records after each step."""
+        """What `marching.solve_on_grid` records after each step."""
         return y
+
+    def per_system(self) -> PyTree:
+        """A filter for its arrays whose last axis, like the state's, runs over the systems."""
+        return False
 
     def __call__(self, t: Array, y: Array, args: PyTree = None) -> Array:
         """The plain vector field, for `diffrax.ODETerm`."""
@@ -166,10 +170,14 @@ def solve_stages(
     """The stages of one step. `stages` holds the coefficients at its `stage_times`."""
     g = _DIAGONAL * length
 
+    @routine
     @functools.partial(jax.checkpoint, prevent_cse=False, policy=_KEEP_STAGES)
+    def solved(now: Columns, z: Array) -> Array:
+        return _stage((equations, now, g), z)
+
     def stage(known: Array, row: PyTree) -> tuple[Array, None]:
         i, weights, now = row
-        y = _stage((equations, now, g), weighted_rows(weights, known).reshape(y0.shape))
+        y = solved(now, weighted_rows(weights, known).reshape(y0.shape))
         return jax.lax.dynamic_update_index_in_dim(known, y.ravel(), i, 0), None
 
     rise = g / slope.run * slope.rise
@@ -200,41 +208,3 @@ def first_slope(equations: AbstractStiffEquations, t: Array, length: Array, y: A
 
     slope, rates = jax.lax.scan(correct, jnp.zeros_like(y), t + g * np.eye(5)[0])
     return Slope(jnp.where(jnp.isfinite(slope), slope, rates[-1]), jnp.ones_like(g))
-
-
-def solve_on_grid(
-    equations: AbstractStiffEquations,
-    times: Nodes,
-    start: Callable[[Array], Array],
-    membership: Float[Array, "grid system"] | None = None,
-) -> PyTree:
-    """What `equations.observe` finds at `times[1:]`, on a new leading axis.
-
-    `start(t)` is the solution near `times[0]`. The first slope comes from it, since in stiff
-    equations the rates would magnify its error.
-
-    A scan takes the steps, because unlike `diffeqsolve` it serves forward mode, reverse mode and
-    `shard_map` alike, with no host callback. If the last axis of the state holds independent
-    systems, `times` may have a last axis of several grids: `membership` is 1 for each one's own.
-    """
-    tabulated = equations.coefficients(jax.vmap(stage_times)(times[:-1], times[1:]))
-
-    def for_each_system(values: Array) -> Columns:
-        return Columns(
-            values if membership is None else values.mT @ membership, tabulated.structure
-        )
-
-    @functools.partial(jax.checkpoint, prevent_cse=False)
-    def observe(coefficients: Array, y: Array) -> PyTree:
-        return equations.observe(for_each_system(coefficients).unpack(0), y)
-
-    def advance(carry: tuple[Array, Slope], interval: PyTree) -> tuple[tuple[Array, Slope], PyTree]:
-        (y, slope), (ends, stages) = carry, interval
-        t0, t1 = ends if membership is None else ends @ membership
-        y, slope = step(equations, t1 - t0, y, slope, for_each_system(stages))
-        return (y, slope), observe(stages[-1], y)
-
-    first = jnp.asarray(times[0] if membership is None else times[0] @ membership)
-    intervals = jnp.stack([times[:-1], times[1:]], axis=1), tabulated.values
-    y, rise = jax.jvp(start, (first,), (run := jnp.ones_like(first),))
-    return jax.lax.scan(advance, (y, Slope(rise, run)), intervals)[1]

@@ -10,8 +10,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
+from ..fields import with_fields
 from ..numerics.fusion import once
 from ..numerics.linear import LinearForm, eliminate
 from ..numerics.named import Columns, Named, merge
@@ -99,6 +100,10 @@ class AbstractBoltzmann(AbstractStiffEquations):
 
     @abc.abstractmethod
     def exchange(self, species: AbstractSpecies, *state: Named) -> dict[str, Any]: ...
+
+    def per_system(self) -> PyTree:
+        curved = jax.tree.map(lambda x: np.shape(x)[-1:] == self.k.shape, self.curved)
+        return with_fields(jax.tree.map(lambda _: False, self), k=True, curved=curved)
 
     def unmixed(self) -> Self:
         """Without what the species add to each other's equations."""

@@ -12,11 +12,10 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..errors import enforce, nan_unless
-from ..numerics.devices import across_devices
 from ..numerics.grids import MovingGrid
 from ..numerics.interpolation import lagrange_matrix
+from ..numerics.marching import solve_on_grid
 from ..numerics.named import Named
-from ..numerics.stepping import solve_on_grid
 from ..thermal import History
 from .boltzmann import AbstractBoltzmann
 from .geometry import within_reach
@@ -28,7 +27,6 @@ if TYPE_CHECKING:
     from .adaptive import Adaptive, Outcome
 
 T = TypeVar("T")
-_SIMD_WIDTH = 4
 
 
 class Evolution(eqx.Module):
@@ -101,13 +99,9 @@ def evolve(
         stacked = jax.vmap(lambda mode: run(of_mode(mode)))(jnp.arange(count))
         return [jax.tree.map(operator.itemgetter(mode), stacked) for mode in range(count)]
 
-    def solve(share: tuple[Array, Array]) -> list[Named]:
-        k, membership = share
-
-        def run(equations: AbstractBoltzmann) -> Named:
-            return solve_on_grid(equations, times.nodes.T, equations.start, membership.T)
-
-        return for_each_condition(run, k)
+    def on_grid(equations: AbstractBoltzmann) -> Named:
+        start, kernel = equations.start, history._kernel
+        return solve_on_grid(equations, times.nodes.T, start, modes.band_of, kernel)
 
     k = history.background.space.q(modes.x, history.chi_star)
     k = nan_unless(enforce(within_reach(history)), k)
@@ -115,6 +109,4 @@ def evolve(
         saved = times.nodes[modes.band_of].T
         values, outcomes = zip(*for_each_condition(lambda one: solver.solve(one, saved), k))
         return Evolution(k, list(values), times, modes, outcomes)
-    membership = np.eye(len(modes.bands))[modes.band_of]
-    each = across_devices(solve, (k, membership), axis=-1, multiple=_SIMD_WIDTH)
-    return Evolution(k, each, times, modes)
+    return Evolution(k, for_each_condition(on_grid, k), times, modes)

@@ -13,7 +13,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..errors import Requirement
-from ..numerics.streaming import Tail, coupling, streaming_tail, tail_bending
+from ..numerics.grids import Nodes
+from ..numerics.streaming import coupling, streaming_tail, tail_bending
 from ..thermal import History
 
 # sqrt|K| times the radial distance to last scattering, in radians, up to which the method holds.
@@ -35,11 +36,29 @@ def within_reach(history: History) -> list[Requirement]:
     return [Requirement(~is_beyond, message, (abs(angle2) ** 0.5,))]
 
 
+class Parts(NamedTuple):
+    """A complex array as two real ones, which is all that the solver computes with."""
+
+    real: Nodes
+    imag: Nodes
+
+
+class RealTail(NamedTuple):
+    """A `Tail` with the axes (oscillator, k)."""
+
+    poles: Parts
+    weights: Parts
+
+    @classmethod
+    def of(cls, poles: Nodes, weights: Nodes) -> "RealTail":
+        return cls(Parts(poles.real, poles.imag), Parts(weights.real, weights.imag))
+
+
 class Streaming(NamedTuple):
     """`weights[l]` multiplies the coupling of moment l to the one above it."""
 
     weights: tuple[Any, ...]
-    tail: Tail  # its poles are in units of k, with the axes (oscillator, k)
+    tail: RealTail  # its poles are in units of k
 
 
 def intensity(q: Float[Array, " k"], K: Array, order: int, last: int, count: int) -> Streaming:
@@ -58,7 +77,7 @@ def intensity(q: Float[Array, " k"], K: Array, order: int, last: int, count: int
         flat[:, None] + bend * slope[:, None]
         for flat, slope in zip(streaming_tail(last, count, order), tail_bending(last, count, order))
     )
-    return Streaming(weights, Tail(poles * jnp.sqrt(speed2 / k2), tail_weights))
+    return Streaming(weights, RealTail.of(poles * jnp.sqrt(speed2 / k2), tail_weights))
 
 
 def polarization(q: Float[Array, " k"], K: Array, order: int, last: int, count: int) -> Streaming:
@@ -69,7 +88,7 @@ def polarization(q: Float[Array, " k"], K: Array, order: int, last: int, count: 
     """
     k2, speed2 = q**2 - K, q**2 - K * (9 if order == 0 else 15 / 11)
     poles, weights = (x[:, None] for x in streaming_tail(last, count))
-    tail = Tail(poles * jnp.sqrt(_above_zero(speed2, K, 6)[0] / k2), weights)
+    tail = RealTail.of(poles * jnp.sqrt(_above_zero(speed2, K, 6)[0] / k2), weights)
     return Streaming((speed2 / k2,) * (last + 1), tail)
 
 

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..numerics.fusion import once
-from ..numerics.streaming import Tail, streaming_tail
+from ..numerics.streaming import streaming_tail
 from ..species.base import Ladder, with_forcing
-from .geometry import Streaming
+from .geometry import RealTail, Streaming
 
 
 class Moments(eqx.Module):
@@ -33,12 +34,14 @@ class Moments(eqx.Module):
         """With a tail that broadcasts against the oscillators. None stands for flat space."""
         if curved is None:
             tail = (x[:, None] for x in streaming_tail(len(self.low) - 1, len(self.real)))
-            curved = Streaming((1,) * len(self.low), Tail(*tail))
+            curved = Streaming((1,) * len(self.low), RealTail.of(*tail))
         rows = (1,) * (self.real.ndim - 2)
-        return curved._replace(tail=Tail(*(x.reshape(len(x), *rows, -1) for x in curved.tail)))
+        return curved._replace(
+            tail=jax.tree.map(lambda x: x.reshape(len(x), *rows, -1), curved.tail)
+        )
 
 
-def _next_moment(tail: Tail, real: Array, imaginary: Array) -> Any:
+def _next_moment(tail: RealTail, real: Array, imaginary: Array) -> Any:
     """The moment above the last, for this state of the oscillators."""
     return sum(tail.weights.real * real - tail.weights.imag * imaginary)
 

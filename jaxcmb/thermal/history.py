@@ -82,6 +82,7 @@ class History(eqx.Module):
     timeline: Timeline
     initial_conditions: AbstractInitialConditions | None
     time_resolution: float = eqx.field(static=True)
+    _kernel: bool | None = eqx.field(static=True)  # the precision's, for the perturbations
     _early_depth: Hermite  # of the electrons without reionization, against ln(1 + z)
     _further_depth: Hermite | None  # of the species that scatter photons, likewise
     _late_depth: Hermite  # what reionization adds, against z
@@ -94,6 +95,7 @@ class History(eqx.Module):
         species = (nan_unless(enforce(own_needs), species[0]), *species[1:])
         asked = max((one.time_resolution for one in species if one._is_added), default=1.0)
         self.time_resolution = asked * precision.time_resolution
+        self._kernel = precision.kernel
         precision = precision.with_tables_for(self.time_resolution)
         self.background = background = Background(species, space_of(cosmo), precision)
         self.initial_conditions = cosmo.initial_conditions

@@ -17,10 +17,11 @@ from .. import constants as c
 from ..cosmology import Cosmology
 from ..numerics.grids import FixedGrid, fall
 from ..numerics.interpolation import Hermite, difference_matrix
+from ..numerics.marching import solve_on_grid
 from ..numerics.named import Columns, Named
 from ..numerics.roots import solve_3
 from ..numerics.static import static_table
-from ..numerics.stepping import AbstractStiffEquations, solve_on_grid
+from ..numerics.stepping import AbstractStiffEquations
 from ..precision import Precision
 from . import atoms, hyrec
 from .background import Background
@@ -151,7 +152,8 @@ class Recombination(eqx.Module):
     def __init__(self, equations: Recfast, precision: Precision) -> None:
         t, derivative = _times(precision)
         start = equations.saha_state
-        x_H, x_He, T_ratio = jnp.vstack([start(t[0]), solve_on_grid(equations, t, start)]).T
+        later = solve_on_grid(equations, t, start, kernel=precision.kernel)
+        x_H, x_He, T_ratio = jnp.vstack([start(t[0]), later]).T
         log_a = t + jnp.log(equations.T_today)
         self.equations = equations
         self._log_x_e, self._log_T_ratio = (

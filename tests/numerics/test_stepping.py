@@ -5,7 +5,7 @@ import pytest
 from relaxation import Relaxation, exact
 from tolerance import approx
 
-from jaxcmb.numerics.stepping import solve_on_grid
+from jaxcmb.numerics.marching import solve_on_grid
 
 
 def final(rate, steps, start=exact):

@@ -10,8 +10,8 @@ from tolerance import approx
 
 from jaxcmb import Cosmology
 from jaxcmb.numerics.diffrax_solver import ExactStages
+from jaxcmb.numerics.marching import solve_on_grid
 from jaxcmb.numerics.named import Named
-from jaxcmb.numerics.stepping import solve_on_grid
 from jaxcmb.perturbations.scalar import ScalarEquations
 from jaxcmb.perturbations.tensor import TensorEquations
 from jaxcmb.species import Neutrinos, find
@@ -24,7 +24,9 @@ def equations_of(kind, history, k, oscillators=3):
 
 @eqx.filter_jit
 def solve(equations, times):
-    return solve_on_grid(equations, times[:, None], equations.start, np.ones((1, equations.k.size)))
+    return solve_on_grid(
+        equations, times[:, None], equations.start, np.zeros(equations.k.size, int)
+    )
 
 
 class WholeState(ScalarEquations):

@@ -1,0 +1,116 @@
+"""Turns a kernel's LLVM IR into machine code, and registers that with XLA under a name.
+
+The name is a digest of the IR and of the processor. So a program that calls it, wherever it has
+been kept, never meets code for other instructions.
+"""
+
+import contextlib
+import contextvars
+import ctypes
+import functools
+import hashlib
+import importlib.util
+import os
+import threading
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax
+
+from ..devices import threads_per_device
+from .operations import LIBRARY
+from .runtime import ENTRY, SYSTEM, THREADS
+
+PREFIX = "jaxcmb_kernel_"
+
+_LOCK = threading.RLock()
+_is_deferred = contextvars.ContextVar("is_deferred", default=False)
+_declared: dict[str, str] = {}  # the IR of those that are not compiled yet
+_linked: dict[str, tuple[bytes, object]] = {}  # the code, and the engine that keeps it in memory
+_threads = ctypes.c_int64(1)
+
+
+class Processor(NamedTuple):
+    """What code is made for, in LLVM's words."""
+
+    triple: str
+    name: str
+    features: str = ""
+
+
+def why_unavailable() -> str:
+    """The reason that this machine can run no kernel, or nothing if it can."""
+    if (backend := jax.default_backend()) != "cpu":
+        return f"JAX runs on a {backend.upper()}"
+    if os.name != "posix":
+        return "kernels need POSIX threads"
+    return "" if importlib.util.find_spec("llvmlite") else "llvmlite is not installed"
+
+
+@functools.cache
+def _llvm() -> Any:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    process = ctypes.CDLL(None)
+    for name in (*SYSTEM, *LIBRARY):
+        llvm.add_symbol(name, ctypes.cast(getattr(process, name), ctypes.c_void_p).value)
+    llvm.add_symbol(THREADS, ctypes.addressof(_threads))
+    return llvm
+
+
+def host() -> Processor:
+    """The processor that this process runs on."""
+    llvm = _llvm()
+    features = llvm.get_host_cpu_features().flatten()
+    return Processor(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
+
+
+def _machine(processor: Processor) -> Any:
+    target = _llvm().Target.from_triple(processor.triple)
+    return target.create_target_machine(processor.name, processor.features, reloc="pic", jit=True)
+
+
+def machine_code(text: str, processor: Processor) -> bytes:
+    """The object file for this IR."""
+    llvm = _llvm()
+    module = llvm.parse_assembly(text, llvm.create_context())
+    module.triple = processor.triple
+    return _machine(processor).emit_object(module)
+
+
+def declare(text: str) -> str:
+    """Returns the name by which XLA can call this IR."""
+    recipe = text, host(), _llvm().llvm_version_info
+    name = PREFIX + hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
+    if name not in _linked:
+        _declared[name] = text
+        if not _is_deferred.get():
+            link(name)
+    return name
+
+
+@contextlib.contextmanager
+def deferred() -> Iterator[None]:
+    """Kernels that are declared inside it wait for `link`, which another thread may call."""
+    token = _is_deferred.set(True)
+    try:
+        yield
+    finally:
+        _is_deferred.reset(token)
+
+
+def link(name: str, code: bytes | None = None) -> bytes:
+    """Makes a kernel callable, and returns its code. Without `code`, it must be declared."""
+    with _LOCK:
+        if name not in _linked:
+            llvm, code = _llvm(), code or machine_code(_declared[name], host())
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(host()))
+            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            engine.finalize_object()
+            entry = ctypes.c_void_p(engine.get_function_address(ENTRY))
+            jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(entry), platform="cpu")
+            _linked[name], _threads.value = (code, engine), threads_per_device()
+        _declared.pop(name, None)
+        return _linked[name][0]
