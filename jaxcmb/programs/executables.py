@@ -7,6 +7,7 @@ import math
 import pickle
 import re
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -18,6 +19,7 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 from jax.stages import Compiled, Lowered
 from jaxtyping import Array, ArrayLike
 
+from ..numerics.kernel import linking
 from . import store
 
 
@@ -45,20 +47,21 @@ def _moved(x: Any, place: jax.sharding.Sharding | None) -> Any:
     return jax.device_put(x, place)
 
 
-def content_of(lowered: Lowered) -> tuple[bytes, set[str]] | None:
+def content_of(lowered: Lowered) -> tuple[bytes | None, set[str]]:
     """A digest of its text and its tables, and the outside routines that it calls.
 
-    None if this JAX does not show the tables that it keeps apart from the text, or if an array's
-    type would not come back from the store as it went in.
+    The digest is None if this JAX does not show the tables that it keeps apart from the text, or
+    if an array's type would not come back from the store as it went in.
     """
     tables = getattr(getattr(lowered, "_lowering", None), "const_args", None)
-    kind = jax.core.ShapedArray((), float)
+    kind, text = jax.core.ShapedArray((), float), lowered.as_text()
+    calls = set(re.findall(r'custom_call @"?([\w.]+)', text))
     if tables is None or pickle.loads(pickle.dumps(kind)) != kind:
-        return None
-    total = hashlib.sha256((text := lowered.as_text()).encode())
+        return None, calls
+    total = hashlib.sha256(text.encode())
     for table in tables:
         total.update(np.asarray(table).tobytes())
-    return total.digest(), set(re.findall(r'custom_call @"?([\w.]+)', text))
+    return total.digest(), calls
 
 
 # JAX 0.12 pickles this constant as a copy, which then equals nothing.
@@ -66,8 +69,9 @@ if hasattr(private_layout, "AutoLayoutSingleton"):
     copyreg.pickle(private_layout.AutoLayoutSingleton, lambda _: "AutoLayout")
 
 
-def build(lowered: Any, entry: str | None) -> Executable:
-    """Compiles it, and keeps it under the name `entry` if there is one."""
+def build(lowered: Any, entry: str | None, kernels: Sequence[str]) -> Executable:
+    """Compiles it, and keeps it with its `kernels` under the name `entry` if there is one."""
+    code = {name: linking.link(name) for name in kernels}
     if entry is None or not store.folder():
         return Executable(lowered.compile())
     # An executable that comes from JAX's own cache would be saved without its machine code. So
@@ -79,7 +83,7 @@ def build(lowered: Any, entry: str | None) -> Executable:
         with suppress(Exception):  # not every backend can give its executables
             payload, _, results = serialize(compiled)
             ids = [device.id for device in compiled.runtime_executable().local_devices()]
-            store.write(entry, pickle.dumps((payload, ids, results.num_leaves)))
+            store.write(entry, pickle.dumps((payload, ids, results.num_leaves, code)))
     return Executable(compiled)
 
 
@@ -95,7 +99,9 @@ jax.monitoring.register_event_listener(_listen)
 def load(kept: bytes, arguments: int) -> Executable | None:
     """None if XLA refuses it."""
     with suppress(Exception):
-        payload, ids, results = pickle.loads(kept)
+        payload, ids, results, code = pickle.loads(kept)
+        for name in code:
+            linking.link(name, code[name])
         takes, gives = map(jax.tree.structure, (((0,) * arguments, {}), [0] * results))
         devices = [device for device in jax.local_devices() if device.id in ids]
         return Executable(deserialize_and_load(payload, takes, gives, execution_devices=devices))

@@ -22,6 +22,7 @@ from jax.extend.backend import register_backend_cache
 from jax.stages import Lowered, Traced
 from jaxtyping import Array, PyTree
 
+from ..numerics.kernel import linking
 from . import environment, executables, mappings, notes, notices, store
 from .digests import digest
 
@@ -58,6 +59,7 @@ class Content(NamedTuple):
     entry: str
     portable: bool
     calls_lapack: bool
+    kernels: tuple[str, ...]
 
 
 class found_once(functools.cached_property[T]):
@@ -114,12 +116,13 @@ class Program(abc.ABC):
 
     @found_once
     def _lowered(self) -> tuple[Lowered, Content]:
-        with notices.compiling(self.label), uncollected():
+        with notices.compiling(self.label), uncollected(), linking.deferred():
             lowered = self.traced.lower()
-        content, calls = executables.content_of(lowered) or (None, set())
+        content, calls = executables.content_of(lowered)
         entry = f"{self._slug[-150:]}-{digest(content, self._setting)}.program"
-        portable = content is not None and all(map(_PORTABLE_CALL.fullmatch, calls))
-        return lowered, Content(entry, portable, any("lapack" in call for call in calls))
+        kernels = tuple(sorted(call for call in calls if call.startswith(linking.PREFIX)))
+        portable = content is not None and all(map(_PORTABLE_CALL.fullmatch, calls - {*kernels}))
+        return lowered, Content(entry, portable, any("lapack" in call for call in calls), kernels)
 
     @property
     def lineage(self) -> str | None:
@@ -168,7 +171,8 @@ class Program(abc.ABC):
 
     def _compiling(self) -> Future[Any]:
         lowered, content = self._lowered
-        return _in_a_thread(executables.build, lowered, content.entry if content.portable else None)
+        entry = content.entry if content.portable else None
+        return _in_a_thread(executables.build, lowered, entry, content.kernels)
 
 
 def _in_a_thread(work: Callable[..., T], *args: object) -> Future[T]:

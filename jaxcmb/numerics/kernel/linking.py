@@ -69,7 +69,8 @@ def host() -> Processor:
 
 def _machine(processor: Processor) -> Any:
     target = _llvm().Target.from_triple(processor.triple)
-    return target.create_target_machine(processor.name, processor.features, reloc="pic", jit=True)
+    # A higher level schedules the instructions twice, in twice the time and to no gain.
+    return target.create_target_machine(*processor[1:], opt=1, reloc="pic", jit=True)
 
 
 def machine_code(text: str, processor: Processor) -> bytes:

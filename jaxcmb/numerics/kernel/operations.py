@@ -10,6 +10,7 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 import scipy
 
@@ -27,6 +28,7 @@ _ON_CONSTANTS: dict[str, Callable[..., Any]] = dict(
     min=np.minimum,
 )
 _IDENTITIES = ("copy", "copy_p", "name", "once", "stop_gradient", "real", "reduce_precision")
+_GATHER = "dimension_numbers", "slice_sizes", "mode"
 _SYNONYMS = {"add_any": "add", "and": "min", "or": "max", "xor": "ne"}
 _REDUCTIONS = {"sum": "add", "prod": "mul", "max": "max", "min": "min", "and": "min", "or": "max"}
 
@@ -151,6 +153,13 @@ def combined(f: Function, name: str, params: dict[str, Any], *x: np.ndarray) -> 
             updated = x[0].copy()
             updated[_window(updated.shape, x[2:], x[1].shape)] = x[1]
             return updated
+        case "gather":
+            places = _places(x[0].shape, x[1], *(params[key] for key in _GATHER))
+            return np.append(x[0], math.nan if (fill := params["fill_value"]) is None else fill)[
+                places.ravel()
+            ].reshape(places.shape)
+        case "scatter" | "scatter-add":
+            return _scattered(f, name == "scatter-add", params, *x)
         case "weighted_rows":
             return reduced("add", times(x[0][:, None], x[1]), [-2])
         case "dot_general":
@@ -168,10 +177,39 @@ def mapped(function: Callable[..., Number]) -> Callable[..., np.ndarray]:
 
 
 def _window(shape: Sequence[int], starts: Sequence[np.ndarray], sizes: Sequence[int]) -> tuple:
-    if any(isinstance(start.item(), Node) for start in starts):
-        raise Unsupported("an index that is computed")
-    first = np.clip([int(start.item()) for start in starts], 0, np.subtract(shape, sizes))
+    first = np.clip([_known(start) for start in starts], 0, np.subtract(shape, sizes))
     return (*map(slice, first, first + sizes), ...)
+
+
+def _known(indices: np.ndarray) -> np.ndarray:
+    if any(isinstance(index, Node) for index in indices.flat):
+        raise Unsupported("a look-up at a computed index")
+    return indices.astype(int)
+
+
+def _places(
+    shape: Sequence[int], indices: np.ndarray, numbers: Any, sizes: Sequence[int], mode: Any
+) -> np.ndarray:
+    """The flat index of each element that a gather takes, or -1 where it is out of bounds."""
+    every = np.arange(math.prod(shape)).reshape(shape)
+    with jax.core.eval_context():
+        found = jax.lax.gather(every, _known(indices), numbers, sizes, mode=mode, fill_value=-1)
+    return np.asarray(found)
+
+
+def _scattered(f: Function, adds: bool, params: dict[str, Any], *arrays: np.ndarray) -> np.ndarray:
+    """Its places are those of the gather that mirrors it."""
+    (x, indices, updates), numbers = arrays, params["dimension_numbers"]
+    window = iter(updates.shape[axis] for axis in numbers.update_window_dims)
+    single = *numbers.inserted_window_dims, *numbers.operand_batching_dims
+    sizes = [1 if axis in single else next(window) for axis in range(x.ndim)]
+    places = _places(
+        x.shape, indices, jax.lax.GatherDimensionNumbers(*numbers), sizes, params["mode"]
+    )
+    flat = np.append(x, 0.0)  # what is out of bounds goes to this last element
+    for place, update in zip(places.flat, updates.flat):
+        flat[place] = apply(f, "add", flat[place], update) if adds else update
+    return flat[:-1].reshape(x.shape)
 
 
 def _padded(x: np.ndarray, filling: Number, config: Sequence[tuple[int, int, int]]) -> np.ndarray:
