@@ -74,6 +74,15 @@ class Lane:
         kept.linear = self.linear
         return kept
 
+    def reading(self, read: Mask) -> "Lane":
+        """With some of its arguments, where it does not depend on the others."""
+
+        def function(*x: Array) -> list[Array]:
+            zeros = [jnp.zeros(kind.shape, kind.dtype) for kind in self.arguments]
+            return self.function(*merged(read, x, zeros))
+
+        return Lane(function, list(compress(self.arguments, read)), self.results, self.lanes)
+
     @functools.cached_property
     def code(self) -> Code:
         """Raises `Unsupported` if there can be none."""

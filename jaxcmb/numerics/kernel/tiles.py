@@ -67,6 +67,7 @@ def elementwise(
     arguments = kinds(closed_over, False) + kinds(one[0], True) + kinds(one[1], False)
     lane = Lane(of_one, arguments, kinds(shapes, True), lanes)
     reads = lane.code.reads
+    lane = lane.reading(reads)
 
     def on_share(tiles: Array) -> list[Array]:
         groups = jnp.asarray(group_of)[tiles[:, 0]]
@@ -75,8 +76,7 @@ def elementwise(
             *(jnp.moveaxis(x[..., tiles[:, None]], -3, 0) for x in _arrays(own)),
             *(x[groups] for x in _arrays(shared)),
         ]
-        arrays = [x if read else jax.lax.stop_gradient(x) for x, read in zip(arrays, reads)]
-        return on_lanes(lane, *arrays)
+        return on_lanes(lane, *compress(arrays, reads))
 
     def untiled(x: Array) -> Array:
         return jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-2], -1)[..., place]
