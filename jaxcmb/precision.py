@@ -221,6 +221,11 @@ class Precision(_Settings):
     angle_knee: float = 0.1  # radians beyond which correlations are sampled sparsely
     angle_density: float = 1.25  # angles of the correlation functions, per half period of the top l
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (self.kernel is None or isinstance(self.kernel, bool)):
+            raise ValueError(f"kernel = {self.kernel!r} is not None, True or False.")
+
     def with_tables_for(self, resolution: float) -> Self:
         """Returns a copy whose tables in time serve `resolution` times the usual steps."""
         tables = "background_nodes", "timeline_rows", "scatterer_nodes"

@@ -66,7 +66,8 @@ def collapse(background: Background, a: Float[Array, " time"], f_nu: Array) -> C
     lag = 3 / 5 * (1 - root_omega**2)  # behind early dark energy
     g = jnp.exp(-lag * first)
     start = jnp.concatenate([g, (1 - lag) * g / root_omega, g])
-    later = solve_on_grid(growth, _LOG_A, lambda t: start + (t - first) * growth(first, start))
+    rate = growth(first, start)
+    later = solve_on_grid(growth, _LOG_A, lambda t: start + (t - first) * rate, kernel=False)
     y = jnp.vstack([start, later])
     slope = jax.vmap(growth)(jnp.asarray(_LOG_A), y)
 

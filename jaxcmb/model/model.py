@@ -21,6 +21,7 @@ from ..thermal import History, solve_history
 from . import plan, stages
 from .accuracy import largest_errors
 from .jacobian import jacobian
+from .lowering import lowerings
 from .released import AbstractShortcuts, results_of
 from .results import Results, Solution
 from .solvers import ARGUMENTS, finer_solver, solver_of
@@ -130,6 +131,16 @@ class Model(AbstractShortcuts):
             stages.scalar_sources_of(scalar, history),
             tensor and stages.tensor_sources_of(tensor, history),
         )
+
+    def lowering(self, cosmo: Cosmology) -> dict[str, str]:
+        """Returns, for "recombination", "scalar" and "tensor", how that solve runs and why.
+
+        It is as the vector kernel, or else through XLA. P(k) runs as the scalar modes do.
+        """
+        precision = as_precision(self.precision)
+        scalar = plan.scalar_modes(self.l_max, self.lensing, precision)
+        modes = scalar, plan.tensor_modes(self.l_max, precision)
+        return lowerings(self.history(cosmo), *modes, precision, solver_of(self) is not None)
 
     def check_accuracy(
         self, cosmo: Cosmology, *, matter: bool = True, **reference: Any

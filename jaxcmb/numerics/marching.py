@@ -23,7 +23,25 @@ from .named import Columns
 from .stepping import AbstractStiffEquations, Slope, stage_times, step
 
 _SIMD_WIDTH = 4  # of XLA's loops
-IS_OFF = os.environ.get("JAXCMB_KERNEL") == "0"
+_IS_OFF = os.environ.get("JAXCMB_KERNEL") == "0"
+
+Intervals = tuple[Array, Columns]  # the ends of each step, and the coefficients at its stages
+Initial = tuple[Array, Array]  # the state and its slope
+
+
+class NoKernel(ValueError):
+    """The kernel was forced where there can be none."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"The precision has kernel=True, but {reason}.")
+        self.reason = reason
+
+
+def why_off(kernel: bool | None) -> str:
+    """The reason, if there is one, that no equations at all would get a kernel."""
+    if kernel is None and _IS_OFF:
+        return "JAXCMB_KERNEL is 0"
+    return "the precision has kernel=False" if kernel is False else why_unavailable()
 
 
 def solve_on_grid(
@@ -46,17 +64,14 @@ def solve_on_grid(
     intervals = jnp.stack([times[:-1], times[1:]], axis=1), tabulated
     first = jnp.asarray(times[0] if grid_of is None else times[0][grid_of])
     initial = jax.jvp(start, (first,), (jnp.ones_like(first),))
-    if kernel or (kernel is None and not IS_OFF):
+    if not (reason := why_off(kernel)):
         try:
             return _by_kernel(equations, intervals, initial, grid_of)
-        except Unsupported as reason:
-            if kernel:
-                raise ValueError(f"kernel=True, but there can be none: {reason}.") from None
+        except Unsupported as error:
+            reason = str(error)
+    if kernel:
+        raise NoKernel(reason)
     return _by_xla(equations, intervals, initial, grid_of)
-
-
-Intervals = tuple[Array, Columns]  # the ends of each step, and the coefficients at its stages
-Initial = tuple[Array, Array]  # the state and its slope
 
 
 def _by_kernel(
@@ -65,8 +80,6 @@ def _by_kernel(
     initial: Initial,
     grid_of: np.ndarray | None,
 ) -> PyTree:
-    if reason := why_unavailable():
-        raise Unsupported(reason)
     if grid_of is None:  # it is one system, on one grid
 
         def alone(initial: Initial, intervals: Intervals) -> PyTree:

@@ -12,8 +12,8 @@ from jax.tree_util import PyTreeDef
 from jaxtyping import Array, PyTree
 
 from ..errors import held_warnings, is_traced
+from ..numerics.masks import merged
 from . import notes, notices
-from .derivatives import merged
 from .primitive import is_staged, rehearsing, run
 from .program import AnyArray, Program, Shape, found_once, shared, uncollected
 

@@ -1,21 +1,14 @@
 """What JAX's transformations make of a program. Each is a program, with a name of its own."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from itertools import compress
 from typing import Any, NamedTuple
 
 import jax
 from jaxtyping import Array
 
+from ..numerics.masks import Mask, merged
 from .program import AnyArray, Program, Shape
-
-Mask = tuple[bool, ...]
-
-
-def merged(mask: Iterable[bool], chosen: Iterable[Any], others: Iterable[Any]) -> list[Any]:
-    """`others`, with the `chosen` in turn where `mask` is true."""
-    chosen = iter(chosen)
-    return [next(chosen) if is_chosen else other for is_chosen, other in zip(mask, others)]
 
 
 class _Varied:

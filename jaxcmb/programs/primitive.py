@@ -18,7 +18,8 @@ from jaxtyping import Array
 
 from ..errors import is_traced
 from ..numerics.devices import across_devices
-from .derivatives import Batched, Forward, LinearPass, Pushforward, merged
+from ..numerics.masks import merged
+from .derivatives import Batched, Forward, LinearPass, Pushforward
 from .program import AnyArray, Program, Shape, shared
 
 # While it is set, a program that is staged is also started.

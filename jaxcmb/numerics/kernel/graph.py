@@ -23,6 +23,9 @@ _INTRINSICS = dict(
 class Unsupported(Exception):
     """The function holds something that a kernel cannot do. The text names it."""
 
+    def __str__(self) -> str:
+        return f"the equations hold {self.args[0]}"
+
 
 class Node:
     """`operation` of `operands`. A load's operands are a pointer's name and an offset in bytes."""
@@ -50,7 +53,7 @@ Value = np.ndarray | Stored  # an array in no memory holds `Number`s
 def varies(value: Value | Number) -> bool:
     """Whether any element differs between the lanes."""
     if isinstance(value, np.ndarray):
-        distinct = value[tuple(slice(None if step else 1) for step in value.strides) + (...,)]
+        distinct = value[*(slice(None if step else 1) for step in value.strides), ...]
         return value.dtype == object and any(map(varies, distinct.flat))
     return getattr(value, "varies", False)
 

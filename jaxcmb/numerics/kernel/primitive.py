@@ -10,6 +10,7 @@ pass then never leave their tile's memory, which stays in the cache.
 
 import functools
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from itertools import compress
 from typing import Any, NamedTuple
@@ -22,11 +23,11 @@ from jax.interpreters import ad, batching, mlir
 from jax.interpreters import partial_eval as pe
 from jaxtyping import Array
 
+from ..masks import Mask, merged
 from . import linking, runtime
 from .graph import Module, Unsupported, varies
 from .translation import Translator
 
-Mask = tuple[bool, ...]
 _MOST_TANGENTS = 4  # that share one lane's values. More make the code outgrow the cache
 
 
@@ -141,12 +142,6 @@ def _in_part(function: Callable, moving: Mask, x: Sequence[Array]) -> tuple[Call
     return lambda *own: function(*merged(moving, own, x)), list(compress(x, moving))
 
 
-def merged(mask: Sequence[bool], chosen: Sequence[Any], others: Sequence[Any]) -> list[Any]:
-    """`others`, with the `chosen` in turn where `mask` is true."""
-    remaining = iter(chosen)
-    return [next(remaining) if is_chosen else other for is_chosen, other in zip(mask, others)]
-
-
 _lanes_p = Primitive("lanes")
 _lanes_p.multiple_results = True
 
@@ -177,7 +172,10 @@ def _by_xla(*arrays: Array, lane: Lane) -> list[Array]:
 def _by_kernel(*arrays: Array, lane: Lane) -> list[Array]:
     try:
         module, reads, writes = lane.code
-    except Unsupported:  # a derivative may hold what its function does not
+    except Unsupported as reason:  # a derivative may hold what its function does not
+        warnings.warn(
+            f"A derivative of the solver runs slowly, through XLA, since {reason}.", stacklevel=2
+        )
         return _by_xla(*arrays, lane=lane)
     results = [jnp.zeros(x.shape) for x in _shapes(*arrays, lane=lane)]
     given = [x.astype(float) for x in compress(arrays, reads)]

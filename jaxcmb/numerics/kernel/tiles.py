@@ -10,7 +10,8 @@ import numpy as np
 from jaxtyping import Array, Int, PyTree
 
 from ..devices import across_devices
-from .primitive import Kind, Lane, merged, on_lanes
+from ..masks import merged
+from .primitive import Kind, Lane, on_lanes
 from .translation import ROUTINE
 
 F = TypeVar("F", bound=Callable)
