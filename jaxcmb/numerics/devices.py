@@ -30,10 +30,12 @@ _OPTIONS = (
 # if compiled as one kernel.
 _OLDER_GENERATOR = "--xla_cpu_use_fusion_emitters=false"
 _WHOLE_LOOPS = "xla_cpu_small_while_loop_byte_threshold=65536"
+# Or XLA ends the process once a device has waited a minute for another, as in an adaptive solve.
+_PATIENCE = "--xla_cpu_collective_call_terminate_timeout_seconds=86400"
 _EXTRA = "--xla_backend_extra_options="
 # By JAX's version, and only where they are known to exist: an unknown flag ends the process.
 _COMPILER_FLAGS: dict[tuple[int, ...], tuple[str, ...]] = {
-    (0, 10): (_OLDER_GENERATOR, _EXTRA + ",".join((_WHOLE_LOOPS, *_OPTIONS))),
+    (0, 10): (_OLDER_GENERATOR, _PATIENCE, _EXTRA + ",".join((_WHOLE_LOOPS, *_OPTIONS))),
     (0, 12): (_EXTRA + ",".join(_OPTIONS),),
 }
 

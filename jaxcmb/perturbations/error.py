@@ -35,7 +35,8 @@ _SCALAR_X = (6, 25, 120, 330, 640, 1100, 1600, 2500, 4000, 8e3, 16e3, 35e3, 1e5,
 _DAMPED_X = 5000  # beyond which the modes reach the spectra through the matter alone
 _TENSOR_X = (8, 40, 110, 300, 600, 850)
 _ALL_TIMES = 450  # the x below which scalar sources count until today
-_DIRECTIONS = np.array([0.0, 0.3, 0.6])  # cosines between the wave and the light
+# Cosines between the wave and the light. Most of a gravitational wave's power is in the last.
+_SCALAR_MU, _TENSOR_MU = (0.0, 0.3, 0.6), (0.0, 0.3, 0.6, 0.85)
 
 
 class StepError(eqx.Module):
@@ -130,7 +131,8 @@ def _powers(
 ) -> dict[str, Float[Array, "condition k"]]:
     """What each mode adds to each spectrum, but for factors that do not depend on the steps."""
     k, since = sources.k, sources.tau - history.tau_star
-    mu = _DIRECTIONS[:, None, None]
+    is_tensor = "temperature" in sources.values
+    mu = np.array(_TENSOR_MU if is_tensor else _SCALAR_MU)[:, None, None]
     window = fall(k * since, sampling.fade, sampling.fade_width * sampling.fade)
     if sampling.keeps_late:
         window = jnp.where(k * history.chi_star < _ALL_TIMES, 1, window)
@@ -140,8 +142,8 @@ def _powers(
         return jnp.sum(jnp.abs(jnp.sum(waves * source, axis=1)) ** 2, axis=0)
 
     def of(y: Named) -> dict[str, Array]:
-        if "temperature" in y:
-            return dict(tt=seen(y.temperature), ee=seen(y.polarization))
+        if is_tensor:
+            return dict(tt=seen((1 - mu**2) * y.temperature), ee=seen(y.polarization))
         return dict(
             tt=seen(y.monopole + 1j * mu * y.dipole - mu**2 * y.quadrupole),
             ee=seen(y.quadrupole),

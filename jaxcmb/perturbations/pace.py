@@ -22,6 +22,7 @@ from .boltzmann import AbstractBoltzmann
 _DETAIL = 1e-3  # of a coefficient's size: the least that steps are spent on
 _WIDEST = 0.06  # in ln tau today: the longest stride at which detail is looked for
 _STEEPEST = 8  # the highest power of tau that a coefficient's size can follow
+_SPREAD = 3.5  # strides, over which a feature's steps are spread. Sums need even steps
 _BLOCK = 32  # rows that share one size
 _SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1]) / 64
 
@@ -88,7 +89,7 @@ def _graded(terms: Float[Array, "term time"], radians: Array, log_tau: np.ndarra
         return jnp.pad(detail / (detail + _DETAIL**2) / stride, 3 * stride, mode="edge")
 
     wanted = [*map(steps_at, strides.tolist()), jnp.minimum(radians, 1)]
-    return _blurred(jnp.stack(wanted), 2.0 * np.append(strides, strides[-1] / 4))
+    return _blurred(jnp.stack(wanted), _SPREAD * np.append(strides, strides[-1] / 4))
 
 
 def _sizes_squared(terms: Float[Array, "term time"], log_tau: np.ndarray) -> Array:

@@ -53,9 +53,20 @@ Value = np.ndarray | Stored  # an array in no memory holds `Number`s
 def varies(value: Value | Number) -> bool:
     """Whether any element differs between the lanes."""
     if isinstance(value, np.ndarray):
-        distinct = value[*(slice(None if step else 1) for step in value.strides), ...]
-        return value.dtype == object and any(map(varies, distinct.flat))
+        return value.dtype == object and any(map(varies, _distinct(value).flat))
     return getattr(value, "varies", False)
+
+
+def constants_of(value: Value) -> bytes | None:
+    """What tells an array of known numbers from others of its shape. None if any is unknown."""
+    if isinstance(value, Stored) or any(isinstance(x, Node) for x in _distinct(value).flat):
+        return None
+    return repr(value.strides).encode() + _distinct(value).astype(float).tobytes()
+
+
+def _distinct(array: np.ndarray) -> np.ndarray:
+    """Without the copies that broadcasting has made."""
+    return array[*(slice(None if step else 1) for step in array.strides), ...]
 
 
 def shape_of(value: Value) -> tuple[int, ...]:
@@ -69,6 +80,7 @@ class Module:
         self.lanes, self.scratch_bytes = lanes, 0
         self.declarations: dict[str, None] = {}
         self.definitions: list[str] = []
+        self.names = itertools.count()
 
     def size(self, varies: bool) -> int:
         """Of one element, in bytes."""

@@ -39,7 +39,8 @@ def apply(f: Function, name: str, *operands: Number) -> Number:
         on_constants = _ON_CONSTANTS.get(name) or getattr(np, name, None)
         with np.errstate(all="ignore"):
             return float((on_constants or getattr(scipy.special, name))(*operands))
-    match name, *operands:
+    term: tuple[Any, ...] = name, *operands
+    match term:
         case ("add" | "sub", x, 0) | ("add", 0, x) | ("mul", x, 1) | ("mul", 1, x):
             return x
         case ("mul", _, 0) | ("mul", 0, _):
@@ -76,7 +77,7 @@ def elementwise(f: Function, name: str, params: dict[str, Any], dtype: Any) -> C
         return None
     if (own := _SYNONYMS.get(name, name)) in _ON_CONSTANTS or own in LIBRARY:
         return functools.partial(op, own)
-    return {
+    composed: dict[str, Callable[..., Number]] = {
         "integer_pow": lambda x: power(x, params["y"]),
         "square": lambda x: op("mul", x, x),
         "rsqrt": lambda x: op("div", 1.0, op("sqrt", x)),
@@ -90,7 +91,8 @@ def elementwise(f: Function, name: str, params: dict[str, Any], dtype: Any) -> C
         "not": lambda x: op("sub", 1.0, x),
         "select_n": selected,
         "convert_element_type": converted,
-    }.get(name)
+    }
+    return composed.get(name)
 
 
 def rearranged(name: str, params: dict[str, Any]) -> Callable[[np.ndarray], Any] | None:
@@ -103,7 +105,8 @@ def rearranged(name: str, params: dict[str, Any]) -> Callable[[np.ndarray], Any]
 
     def sliced(x: np.ndarray) -> np.ndarray:
         steps = params["strides"] or [1] * x.ndim
-        return x[(*map(slice, params["start_indices"], params["limit_indices"], steps), ...)]
+        bounds = params["start_indices"], params["limit_indices"], steps
+        return x[tuple(map(slice, *bounds))] if x.ndim else x
 
     def reshaped(x: np.ndarray) -> np.ndarray:
         order = params["dimensions"]
@@ -164,7 +167,7 @@ def combined(f: Function, name: str, params: dict[str, Any], *x: np.ndarray) -> 
             return reduced("add", times(x[0][:, None], x[1]), [-2])
         case "dot_general":
             (summed, _), _ = numbers = params["dimension_numbers"]
-            terms = times(*_aligned(*x, numbers))
+            terms = times(*_aligned(x[0], x[1], numbers))
             return reduced("add", terms, range(terms.ndim - len(summed), terms.ndim))
     if name.startswith("reduce_") and (operation := _REDUCTIONS.get(name.removeprefix("reduce_"))):
         return reduced(operation, x[0], params["axes"])

@@ -70,7 +70,7 @@ def elementwise(
     reads = lane.code.reads
     lane = lane.reading(reads)
 
-    def on_share(tiles: Array) -> list[Array]:
+    def on_share(tiles: Array | np.ndarray) -> list[Array]:
         groups = jnp.asarray(group_of)[tiles[:, 0]]
         arrays = [
             *(jnp.broadcast_to(x, (len(tiles), *x.shape)) for x in closed_over),

@@ -5,19 +5,32 @@ inputs and outputs of a scan, stay in memory and are taken row by row.
 """
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from jax.extend.core import Jaxpr, JaxprEqn, Literal
+from jax.extend.core import Jaxpr, JaxprEqn, Literal, Var
 
 from . import operations
-from .graph import Function, Module, Node, Stored, Unsupported, Value, shape_of, varies
+from .graph import (
+    Function,
+    Module,
+    Node,
+    Number,
+    Stored,
+    Unsupported,
+    Value,
+    constants_of,
+    shape_of,
+    varies,
+)
 from .operations import rows_of
 
 ROUTINE = "kernel_routine"  # a `jit` of this name is written once, however often it is called
 _UNROLLED = 8  # the longest scan that is written out
 _SMALL = 8192  # elements, up to which an array can be symbols
+_WHOLE = -1  # stands for any offset, in what a loop reads
 _CALLS = "jit", "pjit", "closed_call", "checkpoint", "remat2", "custom_jvp_call", "custom_vjp_call"
 
 Body = Callable[[list[Value], list[Value]], tuple[list[Value], list[Value]]]
@@ -27,9 +40,9 @@ class Routine(NamedTuple):
     """A function that finds its arguments, and leaves its results, at fixed places."""
 
     name: str
-    arguments: list[Stored]
-    read: set[tuple[str, int]]
-    results: list[Value]
+    arguments: list[Value]
+    read: list[int]  # the offsets that it loads
+    results: list[Stored]
 
 
 class Translator:
@@ -37,11 +50,13 @@ class Translator:
 
     def __init__(self, module: Module, routines: dict[Any, Routine]) -> None:
         self.module, self.routines, self.f = module, routines, Function(module)
+        self._handed: dict[int, tuple[str, Number]] = {}  # to routines: in which block, and what
 
     def evaluate(self, traced: Any, arguments: Sequence[Value]) -> list[Value]:
         """The results of a jaxpr, with or without constants."""
         jaxpr: Jaxpr = getattr(traced, "jaxpr", traced)
-        values = dict(zip(jaxpr.constvars, map(_constant, getattr(traced, "consts", ()))))
+        constants = map(_constant, getattr(traced, "consts", ()))
+        values: dict[Var, Value] = dict(zip(jaxpr.constvars, constants))
         values.update(zip(jaxpr.invars, arguments, strict=True))
 
         def value(x: Any) -> Value:
@@ -56,8 +71,9 @@ class Translator:
         name, params = equation.primitive.name, equation.params
         if equation.effects:
             raise Unsupported(f"the operation {name}, which has an effect")
-        for dtype in (variable.aval.dtype for variable in equation.outvars):
-            if dtype != np.float64 and dtype.kind not in "biu":
+        dtypes = [getattr(variable.aval, "dtype", None) for variable in equation.outvars]
+        for dtype in dtypes:
+            if dtype != np.float64 and getattr(dtype, "kind", "?") not in "biu":
                 raise Unsupported(f"numbers of the type {dtype}")
         if name in _CALLS:
             inner = params.get("jaxpr") or params["call_jaxpr"]
@@ -69,7 +85,7 @@ class Translator:
             return self._scan(params, x)
         if move := operations.rearranged(name, params):
             return _moved(move, x[0])
-        if function := operations.elementwise(self.f, name, params, equation.outvars[0].aval.dtype):
+        if function := operations.elementwise(self.f, name, params, dtypes[0]):
             return [self._for_each(operations.mapped(function), x)]
         return [operations.combined(self.f, name, params, *map(self.numbers, x))]
 
@@ -162,7 +178,7 @@ class Translator:
         offsets = value.offsets
         stride = (offsets[1] - offsets[0]).flat[0] if len(offsets) > 1 and offsets.size else 0
         pointer = self.f.address(value.pointer, self.f.instruction(f"mul i64 {index}, {stride}"))
-        self.f.read.add((value.pointer, -1))
+        self.f.read.add((value.pointer, _WHOLE))
         return Stored(pointer, offsets[0, ...], value.varies)
 
     def _in_memory(self, value: Value) -> Stored:
@@ -170,33 +186,43 @@ class Translator:
         return place
 
     def _call(self, traced: Any, x: list[Value]) -> list[Value]:
-        kinds = tuple(map(varies, x))
+        """A routine is written for each set of constants that it is given."""
+        kinds = tuple((varies(one), constants_of(one)) for one in x)
         if (key := (id(traced), kinds)) not in self.routines:
-            self.routines[key] = self._routine(traced, list(zip(map(shape_of, x), kinds)))
+            arguments = [
+                self.module.allocate(shape_of(one), is_vector) if constants is None else one
+                for one, (is_vector, constants) in zip(x, kinds)
+            ]
+            self.routines[key] = self._routine(traced, arguments)
         name, arguments, read, results = self.routines[key]
-        needed = {offset for _, offset in read}
         for place, value in zip(arguments, x):
-            used = np.isin(place.offsets, list(needed)) if -1 not in needed else place.offsets >= 0
-            if used.any():
-                self.write(
-                    *(_moved(lambda one, at=used: one[at], one)[0] for one in (place, value))
-                )
+            if isinstance(place, Stored):
+                self._hand_over(place, value, read)
         own = self.module.allocate((sum(one.offsets.size for one in results),), True)
         pointer = self.f.address("%scratch", int(own.offsets[0]) if own.offsets.size else 0)
         self.f.lines.append(f"call void @{name}(ptr %scratch, ptr {pointer})")
         self.f.forget_loads()
         return [one._replace(pointer=pointer) for one in results]
 
-    def _routine(self, traced: Any, kinds: list[tuple[tuple[int, ...], bool]]) -> Routine:
-        inner, name = Translator(self.module, self.routines), f"routine{len(self.routines)}"
-        arguments = [self.module.allocate(*kind) for kind in kinds]
+    def _hand_over(self, place: Stored, value: Value, read: list[int]) -> None:
+        """Stores the elements that a routine reads, unless they are there from the last call."""
+        if _WHOLE in read:
+            return self.write(place, value)
+        used = operator.itemgetter(np.isin(place.offsets, read))
+        for offset, number in zip(used(place.offsets), self.numbers(_moved(used, value)[0])):
+            if self._handed.get(offset) != (self.f.block, number):
+                self._handed[offset] = self.f.block, number
+                self.f.store(place.pointer, int(offset), place.varies, number)
+
+    def _routine(self, traced: Any, arguments: list[Value]) -> Routine:
+        inner, name = Translator(self.module, self.routines), f"routine{next(self.module.names)}"
         results, start = [], 0
         for value in inner.evaluate(traced, arguments):
             results.append(self.module.packed("%results", shape_of(value), varies(value), start))
             start += results[-1].offsets.size * self.module.size(True)
             inner.write(results[-1], value)
         inner.f.define(name, ["%scratch", "%results"])
-        return Routine(name, arguments, inner.f.read, results)
+        return Routine(name, arguments, [offset for _, offset in inner.f.read], results)
 
 
 def _constant(value: Any) -> np.ndarray:
