@@ -42,7 +42,7 @@ class Routine(NamedTuple):
     name: str
     arguments: list[Value]
     read: list[int]  # the offsets that it loads
-    results: list[Stored]
+    results: list[Value]
 
 
 class Translator:
@@ -164,12 +164,18 @@ class Translator:
             other = self.f.instruction(f"xor i64 {turn}, 1")
             given = [self._row(one, turn) for one in places]
             carry, rows = body(given, [self._row(one, index) for one in inputs])
-            outputs = [self.module.allocate((length, *shape_of(x)), varies(x)) for x in rows]
-            for place, value in zip(outputs, rows):
-                self.write(self._row(place, index), value)
+            outputs = [self._as_row(value, index, length) for value in rows]
             for place, value in zip(places, carry):
                 self.write(self._row(place, other), value)
         return [*(_moved(rows_of, place)[length % 2] for place in places), *outputs]
+
+    def _as_row(self, value: Value, index: str, length: int) -> Value:
+        """The array of which each step of a loop gives one row."""
+        shape = length, *shape_of(value)
+        if isinstance(value, np.ndarray) and constants_of(value) is not None:
+            return np.broadcast_to(value, shape)
+        self.write(self._row(place := self.module.allocate(shape, varies(value)), index), value)
+        return place
 
     def _row(self, value: Any, index: str) -> Any:
         """The row at an index that is known only when the kernel runs."""
@@ -198,11 +204,12 @@ class Translator:
         for place, value in zip(arguments, x):
             if isinstance(place, Stored):
                 self._hand_over(place, value, read)
-        own = self.module.allocate((sum(one.offsets.size for one in results),), True)
-        pointer = self.f.address("%scratch", int(own.offsets[0]) if own.offsets.size else 0)
+        stored = [one for one in results if isinstance(one, Stored)]
+        own = self.module.allocate((1 + sum(one.offsets.size for one in stored),), True)
+        pointer = self.f.address("%scratch", int(own.offsets[0]))
         self.f.lines.append(f"call void @{name}(ptr %scratch, ptr {pointer})")
         self.f.forget_loads()
-        return [one._replace(pointer=pointer) for one in results]
+        return [x._replace(pointer=pointer) if isinstance(x, Stored) else x for x in results]
 
     def _hand_over(self, place: Stored, value: Value, read: list[int]) -> None:
         """Stores the elements that a routine reads, unless they are there from the last call."""
@@ -216,11 +223,14 @@ class Translator:
 
     def _routine(self, traced: Any, arguments: list[Value]) -> Routine:
         inner, name = Translator(self.module, self.routines), f"routine{next(self.module.names)}"
-        results, start = [], 0
-        for value in inner.evaluate(traced, arguments):
-            results.append(self.module.packed("%results", shape_of(value), varies(value), start))
-            start += results[-1].offsets.size * self.module.size(True)
-            inner.write(results[-1], value)
+        results, start = inner.evaluate(traced, arguments), 0
+        for i, value in enumerate(results):
+            if constants_of(value) is None:
+                results[i] = place = self.module.packed(
+                    "%results", shape_of(value), varies(value), start
+                )
+                start += place.offsets.size * self.module.size(True)
+                inner.write(place, value)
         inner.f.define(name, ["%scratch", "%results"])
         return Routine(name, arguments, [offset for _, offset in inner.f.read], results)
 
