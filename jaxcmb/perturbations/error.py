@@ -33,7 +33,7 @@ T = TypeVar("T")
 # The x = k chi_star near which two neighbouring modes are probed.
 _SCALAR_X = (6, 25, 120, 330, 640, 1100, 1600, 2500, 4000, 8e3, 16e3, 35e3, 1e5, 3e5, 1e6)
 _DAMPED_X = 5000  # beyond which the modes reach the spectra through the matter alone
-_TENSOR_X = (8, 40, 110, 300, 600, 850)
+_TENSOR_X = (8, 40, 110, 190, 450, 620)
 _ALL_TIMES = 450  # the x below which scalar sources count until today
 # Cosines between the wave and the light. Most of a gravitational wave's power is in the last.
 _SCALAR_MU, _TENSOR_MU = (0.0, 0.3, 0.6), (0.0, 0.3, 0.6, 0.85)

@@ -115,7 +115,7 @@ class Modes:
                 + band.afterglow * across(log_s, 0.6, 0.6)
                 + band.reionization * near_reionization(jnp.log(tau / reio))
                 + band.late * tau / today
-                + history.background.phase_per_e_fold(tau)
+                + (0 if pace else history.background.phase_per_e_fold(tau))
                 + band.nearby * tau / (1.015 * today - tau)
             )
 

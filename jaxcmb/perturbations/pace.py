@@ -46,7 +46,8 @@ def pace(kind: type[AbstractBoltzmann], history: History) -> dict[str, Hermite]:
     def of(index: int) -> Hermite:
         one, own = equations.species[index], stated[index]
         terms = _as_rows([one.density(now.a), one.pressure(now.a), own.terms], len(tau))
-        radians = sum(x for pair, x in frequencies.items() if own.variables.intersection(pair))
+        found = sum(x for pair, x in frequencies.items() if own.variables.intersection(pair))
+        radians = jnp.hypot(found + now.hubble, one.frequency(now.a)) - now.hubble
         steps = _graded(terms, (tau * radians) * np.gradient(log_tau), log_tau)
         steps /= np.gradient(log_tau)
         return Hermite(jnp.log(tau), steps, jnp.gradient(steps) / np.gradient(log_tau))
