@@ -152,7 +152,7 @@ def test_a_kernel_shares_its_tiles_between_threads(monkeypatch):
     by_kernel, by_jax = map(jax.jit, both(oscillator))
     want = by_jax(*arguments(0))
     jax.block_until_ready(by_kernel(*arguments(0)))
-    monkeypatch.setattr(linking._threads, "value", 3)
+    monkeypatch.setattr(linking._kernels().threads, "value", 3)
     for _ in range(20):
         assert_alike(by_kernel(*arguments(0)), want)
 
@@ -244,7 +244,7 @@ from jaxcmb.programs import stored
 if sys.argv[1] == "later":
     linking.machine_code = None
 cube = stored("cubes")(lambda x: tiles.elementwise(lambda x, _: x**3, x, (), np.zeros(40, int)))
-print(cube(np.arange(40.0)).sum(), linking._threads.value)
+print(cube(np.arange(40.0)).sum(), linking._kernels().threads.value)
 """
 
 

@@ -25,9 +25,19 @@ PREFIX = "jaxcmb_kernel_"
 
 _LOCK = threading.RLock()
 _is_deferred = contextvars.ContextVar("is_deferred", default=False)
-_declared: dict[str, str] = {}  # the IR of those that are not compiled yet
-_linked: dict[str, tuple[bytes, object]] = {}  # the code, and the engine that keeps it in memory
-_threads = ctypes.c_int64(1)
+
+
+class _Kernels(NamedTuple):
+    """What this process holds, by name, as XLA's own registry does."""
+
+    declared: dict[str, str]  # the IR of those that are not compiled yet
+    linked: dict[str, tuple[bytes, object]]  # the code, and the engine that keeps it in memory
+    threads: ctypes.c_int64  # how many each may use
+
+
+@functools.cache
+def _kernels() -> _Kernels:
+    return _Kernels({}, {}, ctypes.c_int64(1))
 
 
 class Processor(NamedTuple):
@@ -56,7 +66,7 @@ def _llvm() -> Any:
     process = ctypes.CDLL(None)
     for name in (*SYSTEM, *LIBRARY):
         llvm.add_symbol(name, ctypes.cast(getattr(process, name), ctypes.c_void_p).value)
-    llvm.add_symbol(THREADS, ctypes.addressof(_threads))
+    llvm.add_symbol(THREADS, ctypes.addressof(_kernels().threads))
     return llvm
 
 
@@ -85,8 +95,8 @@ def declare(text: str) -> str:
     """Returns the name by which XLA can call this IR."""
     recipe = text, host(), _llvm().llvm_version_info
     name = PREFIX + hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
-    if name not in _linked:
-        _declared[name] = text
+    if name not in _kernels().linked:
+        _kernels().declared[name] = text
         if not _is_deferred.get():
             link(name)
     return name
@@ -105,13 +115,14 @@ def deferred() -> Iterator[None]:
 def link(name: str, code: bytes | None = None) -> bytes:
     """Makes a kernel callable, and returns its code. Without `code`, it must be declared."""
     with _LOCK:
-        if name not in _linked:
-            llvm, code = _llvm(), code or machine_code(_declared[name], host())
+        declared, linked, threads = _kernels()
+        if name not in linked:
+            llvm, code = _llvm(), code or machine_code(declared[name], host())
             engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(host()))
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
             entry = ctypes.c_void_p(engine.get_function_address(ENTRY))
             jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(entry), platform="cpu")
-            _linked[name], _threads.value = (code, engine), threads_per_device()
-        _declared.pop(name, None)
-        return _linked[name][0]
+            linked[name], threads.value = (code, engine), threads_per_device()
+        declared.pop(name, None)
+        return linked[name][0]
