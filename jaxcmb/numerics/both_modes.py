@@ -20,6 +20,7 @@ from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, PyTree
 
 from .assertions import errors_as_nan
+from .masks import merged
 
 T = TypeVar("T")
 Flat = Callable[..., list[Array]]
@@ -77,17 +78,12 @@ def _without_mesh() -> AbstractContextManager[object]:
     return jax.sharding.use_abstract_mesh(jax.sharding.AbstractMesh((), ()))
 
 
-def _placed(mask: Iterable[bool], chosen: Iterable[Any], others: Iterable[Any]) -> list[Any]:
-    chosen = iter(chosen)
-    return [next(chosen) if is_chosen else other for is_chosen, other in zip(mask, others)]
-
-
 def _differentiate(arrays: Sequence[Array], tangents: Sequence[Any], *, call: _Call) -> Any:
     moving, n = [type(x) is not ad.Zero for x in tangents], len(arrays)
     follows = [jnp.issubdtype(x.dtype, jnp.inexact) for x in call.results]
 
     def varied(function: Flat, at: Sequence[Array]) -> Flat:
-        return lambda *x: list(compress(function(*_placed(moving, x, at)), follows))
+        return lambda *x: list(compress(function(*merged(moving, x, at)), follows))
 
     def push(f: Flat) -> Flat:
         return lambda *x: jax.jvp(varied(f, x[:n]), tuple(compress(x, moving)), x[n:])[1]
@@ -100,7 +96,7 @@ def _differentiate(arrays: Sequence[Array], tangents: Sequence[Any], *, call: _C
     linear = _Call(*first, *general, fixed=n, results=tuple(compress(call.results, follows)))
     slopes = _call_p.bind(*arrays, *compress(tangents, moving), call=linear)
     zeros = (ad.Zero(x.to_tangent_aval()) for x in _shapes(call.results))
-    return _call_p.bind(*arrays, call=call), _placed(follows, slopes, zeros)
+    return _call_p.bind(*arrays, call=call), merged(follows, slopes, zeros)
 
 
 def _transpose(cotangents: Sequence[Any], *arrays: Any, call: _Call) -> list[Any]:
@@ -123,13 +119,13 @@ def _batch(arrays: Sequence[Array], axes: Sequence[int | None], *, call: _Call) 
 
     def mapped(function: Flat, *arrays: Array) -> list[Array]:
         def one(rows: list[Array]) -> list[Array]:
-            return function(*_placed(mask(arrays), rows, arrays))
+            return function(*merged(mask(arrays), rows, arrays))
 
         rows = list(compress(arrays, mask(arrays)))
         return jax.lax.map(one, rows) if any(varies) else jax.vmap(one)(rows)
 
     pairs = compress(zip(arrays, axes), mask(arrays))
-    arrays = _placed(mask(arrays), (batching.bdim_at_front(*x, size) for x in pairs), arrays)
+    arrays = merged(mask(arrays), (batching.bdim_at_front(*x, size) for x in pairs), arrays)
     results = tuple(ShapedArray((size, *x.shape), x.dtype) for x in call.results)
     forms = call.function, call.partner, call.general, call.general_partner
     batched = _Call(

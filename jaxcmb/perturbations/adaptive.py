@@ -5,7 +5,6 @@ Only a model that names one of diffrax's objects imports this file, and diffrax 
 
 import functools
 import operator
-import warnings
 
 import diffrax
 import equinox as eqx
@@ -14,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ..errors import held_warnings, nan_unless
+from ..errors import nan_unless
 from ..numerics.both_modes import in_both_modes
 from ..numerics.devices import across_devices, device_count
 from ..numerics.diffrax_choice import DiffraxChoice
@@ -123,11 +122,15 @@ class Adaptive(DiffraxChoice):
         modes: Int[Array, " mode"],
     ) -> tuple[Float[Array, "mode time variable"], Array, diffrax.RESULTS]:
         solver, controller = self.thawed()
+        systems, common = eqx.partition(equations, equations.per_system())
 
         def one(mode: Array) -> tuple[Array, Array, diffrax.RESULTS]:
-            t = times[:, mode]
+            t, own = (
+                times[:, mode],
+                jax.tree.map(lambda x: jnp.asarray(x)[..., mode, None], systems),
+            )
             solution = diffrax.diffeqsolve(
-                diffrax.ODETerm(equations.only(mode)),  # type: ignore[arg-type]
+                diffrax.ODETerm(eqx.combine(own, common)),
                 solver,
                 t[0],
                 t[-1],
@@ -141,15 +144,9 @@ class Adaptive(DiffraxChoice):
             )
             return solution.ys[..., 0], solution.stats["num_steps"], solution.result
 
-        with held_warnings() as texts:
-            if len(modes) == 1:
-                found = jax.tree.map(lambda x: x[None], one(modes[0]))
-            else:
-                found = jax.vmap(one)(modes)
-        for text in texts:
-            if not text.startswith("Complex dtype"):  # curved ladders have complex constants
-                warnings.warn(text, stacklevel=2)
-        return found
+        if len(modes) == 1:
+            return jax.tree.map(lambda x: x[None], one(modes[0]))
+        return jax.vmap(one)(modes)
 
 
 def _in_chunks(count: int, size: int) -> Int[np.ndarray, "turn mode"]:

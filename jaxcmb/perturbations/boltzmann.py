@@ -55,23 +55,15 @@ class AbstractBoltzmann(AbstractStiffEquations):
         """For radial functions of wavenumber `q`. In curved space, k^2 is q^2 - K."""
         equations = cls(history.timeline, history.background.species, q, oscillators)
         if (K := history.background.curvature) is not None:
-            curved, k = equations._curved(q, K), history.background.space.k(q)
-            equations = dataclasses.replace(equations, k=k, curved=curved)
+            by_spin = {
+                spin: kind(q, K, cls.order, _LAST_CURVED, oscillators)
+                for spin, kind in ((0, intensity), (2, polarization))
+            }
+            k = history.background.space.k(q)
+            equations = dataclasses.replace(equations, k=k, curved=Curved(q, K, by_spin))
         if any(one._is_added for one in equations.species):
             jax.eval_shape(lambda q: equations.vet(q).y, q)
         return equations
-
-    def only(self, index: Array) -> Self:
-        """For the one wavenumber at `index`, which keeps its axis."""
-        curved = self.curved and self._curved(self.curved.q[index, None], self.curved.K)
-        return dataclasses.replace(self, k=self.k[index, None], curved=curved)
-
-    def _curved(self, q: Array, K: Array) -> Curved:
-        by_spin = {
-            spin: kind(q, K, self.order, _LAST_CURVED, self.oscillators)
-            for spin, kind in ((0, intensity), (2, polarization))
-        }
-        return Curved(q, K, by_spin)
 
     @property
     def last(self) -> int:

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Primitive
+from jax.extend.core import ClosedJaxpr, JaxprEqn, Primitive
 from jax.interpreters import ad, batching, mlir
 from jax.interpreters import partial_eval as pe
 from jaxtyping import Array
@@ -243,8 +243,9 @@ def _batch(arrays: Sequence[Array], axes: Sequence[int | None], *, lane: Lane) -
     return results, [0] * len(results)
 
 
-def _prune(used: list[bool], equation: Any) -> tuple[list[bool], Any]:
+def _prune(used: list[bool], *rest: Any) -> tuple[list[bool], Any]:
     """What nothing reads is neither computed nor stored."""
+    equation = next(x for x in rest if isinstance(x, JaxprEqn))  # later JAX passes more
     if not any(used):
         return [False] * len(equation.invars), None
     if not all(used):

@@ -63,7 +63,11 @@ class Translator:
             return _constant(x.val) if isinstance(x, Literal) else values[x]
 
         for equation in jaxpr.eqns:
-            results = self._equation(equation, [value(x) for x in equation.invars])
+            operands = [value(x) for x in equation.invars]
+            try:
+                results = self._equation(equation, operands)
+            except KeyError as error:  # a later JAX may state its parameters in another way
+                raise Unsupported(f"this JAX's form of {equation.primitive}") from error
             values.update(zip(equation.outvars, results, strict=True))
         return [value(x) for x in jaxpr.outvars]
 
@@ -123,7 +127,7 @@ class Translator:
                 self.f.store(place.pointer, int(offset), place.varies, number)
 
     def _scan(self, params: dict[str, Any], x: list[Value]) -> list[Value]:
-        fixed, count, length = params["num_consts"], params["num_carry"], params["length"]
+        (fixed, count), length = _scan_counts(params), params["length"]
         constants, carry, inputs = x[:fixed], x[fixed : fixed + count], x[fixed + count :]
 
         def body(carry: list[Value], rows: list[Value]) -> tuple[list[Value], list[Value]]:
@@ -233,6 +237,14 @@ class Translator:
                 inner.write(place, value)
         inner.f.define(name, ["%scratch", "%results"])
         return Routine(name, arguments, [offset for _, offset in inner.f.read], results)
+
+
+def _scan_counts(params: dict[str, Any]) -> tuple[int, int]:
+    """How many of a scan's arguments are constants, and how many are its carry."""
+    if "num_consts" in params:  # before JAX 0.12
+        return params["num_consts"], params["num_carry"]
+    constants, carry, _ = params["ft_in"].unpack()
+    return len(constants), len(carry)
 
 
 def _constant(value: Any) -> np.ndarray:
