@@ -27,7 +27,7 @@ _ON_CONSTANTS: dict[str, Callable[..., Any]] = dict(
     max=np.maximum,
     min=np.minimum,
 )
-_IDENTITIES = ("copy", "copy_p", "name", "once", "stop_gradient", "real", "reduce_precision")
+_IDENTITIES = ("copy", "name", "once", "stop_gradient", "real", "reshard", "sharding_constraint")
 _GATHER = "dimension_numbers", "slice_sizes", "mode"
 _SYNONYMS = {"add_any": "add", "and": "min", "or": "max", "xor": "ne"}
 _REDUCTIONS = {"sum": "add", "prod": "mul", "max": "max", "min": "min", "and": "min", "or": "max"}
