@@ -22,7 +22,8 @@ import numpy as np
 from jax.extend.core import Primitive
 
 PACKAGE = __name__.partition(".")[0]
-LIBRARIES = ("jax", "jaxlib", "equinox", "numpy", "scipy", "blackjax", "llvmlite")
+_SOLVERS = "diffrax", "optimistix", "lineax", "llvmlite"
+LIBRARIES = ("jax", "jaxlib", "equinox", "numpy", "scipy", "blackjax", *_SOLVERS)
 _VERSIONED = {PACKAGE, *LIBRARIES, "builtins", "collections", "copyreg", "functools"}
 _PLAIN = {type(None), bool, int, float, str, bytes, tuple, list, dict}
 _UNIMPORTABLE = {jax.Array, *(x for x in vars(types).values() if isinstance(x, type))}
