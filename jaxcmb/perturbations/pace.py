@@ -24,7 +24,8 @@ _WIDEST = 0.06  # in ln tau today: the longest stride at which detail is looked 
 _STEEPEST = 8  # the highest power of tau that a coefficient's size can follow
 _SPREAD = 3.5  # strides, over which a feature's steps are spread. Sums need even steps
 _BLOCK = 32  # rows that share one size
-_SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1]) / 64
+# The sixth and the fifth. One alone has zeros, and steps would jump as those cross the rows.
+_DIFFERENCES = np.array([[1, -6, 15, -20, 15, -6, 1], [-1, 4, -5, 0, 5, -4, 1]]) / 64
 
 
 def pace(kind: type[AbstractBoltzmann], history: History) -> dict[str, Hermite]:
@@ -84,9 +85,9 @@ def _graded(terms: Float[Array, "term time"], radians: Array, log_tau: np.ndarra
 
     def steps_at(stride: int) -> Array:
         inner = len(log_tau) - 6 * stride
-        shifted = (terms[:, i * stride :][:, :inner] for i in range(7))
-        change = sum(weight * x for weight, x in zip(_SIXTH_DIFFERENCE, shifted))
-        detail = jnp.sum(change**2 * inverse_square[:, 3 * stride : -3 * stride], axis=0)
+        shifted = [terms[:, i * stride :][:, :inner] for i in range(7)]
+        even, odd = (sum(w * x for w, x in zip(weights, shifted)) for weights in _DIFFERENCES)
+        detail = jnp.sum((even**2 + odd**2) * inverse_square[:, 3 * stride : -3 * stride], axis=0)
         return jnp.pad(detail / (detail + _DETAIL**2) / stride, 3 * stride, mode="edge")
 
     wanted = [*map(steps_at, strides.tolist()), jnp.minimum(radians, 1)]

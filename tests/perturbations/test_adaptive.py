@@ -26,8 +26,8 @@ class Waves(AbstractStiffEquations):
     damping: jax.Array
     end: float = np.inf
 
-    def only(self, index):
-        return dataclasses.replace(self, k=self.k[index, None])
+    def per_system(self):
+        return dataclasses.replace(self, k=True, damping=False, end=False)
 
     def start(self, t):
         return jnp.stack([jnp.cos(self.k * t), jnp.sin(self.k * t)])

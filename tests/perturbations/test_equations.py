@@ -127,6 +127,7 @@ class DarkRadiation(AbstractSpecies):
     """A species written against the interface alone."""
 
     today: float
+    time_resolution = 1.0  # so that its tables are those of the standard model
 
     def density(self, a):
         return self.today / a**2

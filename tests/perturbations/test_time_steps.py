@@ -100,10 +100,10 @@ def test_they_move_smoothly_with_it():
 
 
 def test_a_mass_gets_a_step_for_each_radian():
-    history = MODEL.history(universe(mass=0.1))
+    history = MODEL.history(universe(mass=0.03))
     asked = eqx.filter_jit(pace)(TensorEquations, history)
     tau = history.conformal_time(0.5)
-    radians = tau * 0.1 / 1.5
+    radians = tau * 0.03 / 1.5
     assert asked["restless"](np.log(tau)) == approx(radians, rel=0.02)
     assert asked["calm"](np.log(tau)) < 1
 

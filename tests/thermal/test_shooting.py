@@ -19,7 +19,7 @@ from jaxcmb.thermal.contents import contents
 LOG_A = np.linspace(-26, 0, 2001)
 
 
-class Dust(AbstractSpecies):
+class RelaxingDust(AbstractSpecies):
     """Its mass is a variable, which follows its equilibrium and may be switched down."""
 
     rate: float = parameter(0.0, 0, 1e30)  # over H, today
@@ -65,7 +65,7 @@ def solve(dust, **others):
 @pytest.mark.parametrize("start", [0.0, 50.0])
 @pytest.mark.parametrize(("rate", "power"), [(1e3, 0), (1e8, 0), (1e20, 0), (1e-9, -3), (1e8, 0.5)])
 def test_a_stiff_variable_finds_and_follows_its_equilibrium(rate, power, start):
-    mass, slope = solve(Dust(rate=rate, power=power, start=start))
+    mass, slope = solve(RelaxingDust(rate=rate, power=power, start=start))
     np.testing.assert_allclose(mass, 2 + np.sin(LOG_A), atol=5e-5)
     np.testing.assert_allclose(slope, np.cos(LOG_A), atol=2e-3)
 
@@ -75,7 +75,7 @@ def test_a_switch_is_right_or_refused_wherever_it_falls(width, refusals):
     refused = 0
     for centre in np.linspace(-3, -3.04, 12):
         try:
-            mass, _ = solve(Dust(fall=0.5, centre=centre, width=width))
+            mass, _ = solve(RelaxingDust(fall=0.5, centre=centre, width=width))
         except ValueError as error:
             assert "too fast for its steps: near z = " in str(error)
             assert float(str(error).split("z = ")[1].split(",")[0]) == approx(19.5, abs=2)
@@ -87,7 +87,7 @@ def test_a_switch_is_right_or_refused_wherever_it_falls(width, refusals):
 
 
 def test_an_unknown_solver_is_refused():
-    class Implicit(Dust):
+    class Implicit(RelaxingDust):
         background_solver: ClassVar[str] = "Kvaerno5"
 
     with pytest.raises(ValueError, match=r"background_solver must be .* It is 'Kvaerno5'"):
@@ -96,11 +96,11 @@ def test_an_unknown_solver_is_refused():
 
 @pytest.mark.slow
 def test_a_stiff_species_is_solved_implicitly_beside_an_explicit_one():
-    mass, _ = solve(Dust(rate=1e8), decaying=models.DecayingDarkMatter(0.01, 100.0))
+    mass, _ = solve(RelaxingDust(rate=1e8), decaying=models.DecayingDarkMatter(0.01, 100.0))
     np.testing.assert_allclose(mass, 2 + np.sin(LOG_A), atol=5e-5)
 
 
-class Shot(Dust):
+class Shot(RelaxingDust):
     """It relaxes at a constant rate to a mass that is shot for, to be 1 today."""
 
     def background_unknowns(self):
