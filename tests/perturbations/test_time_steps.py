@@ -96,16 +96,17 @@ def test_the_steps_crowd_at_a_feature(z, width):
 
 def test_they_move_smoothly_with_it():
     nodes = np.array([steps_in_log_a(burst=10, z=z) for z in np.linspace(30, 30.3, 12)])
-    assert np.abs(np.diff(nodes, 2, axis=0)).max() < 0.05 * np.abs(np.diff(nodes, axis=0)).max()
+    wobble = np.diff(nodes, 2, axis=0) / np.gradient(nodes[0])  # as it crosses two rows, in steps
+    assert np.abs(wobble).max() < 0.03
 
 
 def test_a_mass_gets_a_step_for_each_radian():
-    history = MODEL.history(universe(mass=0.03))
-    asked = eqx.filter_jit(pace)(TensorEquations, history)
-    tau = history.conformal_time(0.5)
-    radians = tau * 0.03 / 1.5
-    assert asked["restless"](np.log(tau)) == approx(radians, rel=0.02)
-    assert asked["calm"](np.log(tau)) < 1
+    histories = [MODEL.history(universe(mass=mass)) for mass in (0.03, 0.0)]
+    tau = histories[0].conformal_time(0.5)
+    heavy, light = (eqx.filter_jit(pace)(TensorEquations, history) for history in histories)
+    added = {name: heavy[name](np.log(tau)) - light[name](np.log(tau)) for name in heavy}
+    assert added["restless"] == approx(tau * 0.03 / 1.5, rel=0.03)
+    assert added["calm"] == 0
 
 
 def test_the_standard_model_pays_nothing(transfers, history):
