@@ -135,7 +135,7 @@ def test_too_few_steps_warn_with_the_species_the_time_and_the_remedy():
 @pytest.mark.slow
 def test_that_remedy_works():
     with pytest.warns(UserWarning, match="time_resolution") as caught:
-        rough = MODEL(cosmo := universe(flicker=200))
+        rough = MODEL(cosmo := universe(flicker=400))
     asked = int(str(caught[0].message).rpartition("=")[2].rstrip(")."))
     with held_warnings() as said:
         mended, fine = (
@@ -188,7 +188,7 @@ def test_the_derivative_in_a_features_time_is_that_of_the_result():
     def power(z):
         return MODEL(universe(burst=10, z=z)).tt[20]
 
-    assert jax.grad(power)(30.0) == approx((power(30.3) - power(29.7)) / 0.6, rel=0.01)
+    assert jax.grad(power)(30.0) == approx((power(30.001) - power(29.999)) / 2e-3, rel=1e-3)
 
 
 def test_a_model_says_how_it_is_lowered():
