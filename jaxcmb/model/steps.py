@@ -63,6 +63,6 @@ def warn_if_waves_depart(departure: dict[str, jax.Array], history: History) -> N
 
 
 def _named(history: History, name: str) -> str:
-    one = next(one for one in history.background.species if one._is_added and one.name == name)
+    one = next(one for one in history.background._added if one.name == name)
     path = "dark_energy" if one is history.background.dark_energy else f"species.{name}"
     return f"{path} ({type(one).__name__})"

@@ -52,7 +52,7 @@ def check_conservation(cosmo: Cosmology) -> dict[str, float]:
 @stored("the test of conservation")
 def _violations(history: History) -> dict[str, Array]:
     background, species = history.background, history.background.species
-    added = [one for one in species if one._is_added]
+    added = background._added
     equations = ScalarEquations.of(history, jnp.asarray(_K), 2)
     variables = len(jax.eval_shape(equations.start, equations.k))
 

@@ -57,7 +57,7 @@ class StepError(eqx.Module):
 
 def is_standard(history: History) -> bool:
     """Whether it has only the physics that the time steps were made for."""
-    added = any(one._is_added for one in history.background.species)
+    added = history.background._added
     return history.reionization.is_usual and history.initial_conditions is None and not added
 
 

@@ -33,7 +33,7 @@ def pace(kind: type[AbstractBoltzmann], history: History) -> dict[str, Hermite]:
 
     It is empty if no steps have been added for them.
     """
-    if history.time_resolution <= 1 or not any(one._is_added for one in history.background.species):
+    if history.time_resolution <= 1 or not history.background._added:
         return {}
     (tau, now), timeline = history.timeline.rows(), history.timeline
     # At the horizon's wavenumber, neither gradients nor masses hide the other.

@@ -116,7 +116,7 @@ def _departure(evolution: Evolution, history: History) -> dict[str, Array]:
 
     It is the largest between the wave's settling and the end of the envelopes.
     """
-    added = [one for one in history.background.species if one._is_added]
+    added = history.background._added
     if not added:
         return {}
     probe = np.searchsorted(evolution.modes.x, _PROBED_X)

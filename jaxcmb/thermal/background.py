@@ -78,6 +78,11 @@ class Background(eqx.Module):
         return tau * sum(one.frequency(a) for one in self.species)
 
     @property
+    def _added(self) -> list[AbstractSpecies]:
+        """The species that the standard model does not have."""
+        return [one for one in self.species if one._is_added]
+
+    @property
     def scatterers(self) -> list[AbstractScatterer]:
         """The species that scatter photons, beside the electrons."""
         return [one for one in self.species if isinstance(one, AbstractScatterer)]
